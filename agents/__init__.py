@@ -1,0 +1,3 @@
+"""Controllers. Each is found by name; see docs/controllers.md."""
+
+__all__: list[str] = []

@@ -1,0 +1,67 @@
+"""From what a user names or hands over to a working agent or estimator."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import partial
+from types import SimpleNamespace
+from typing import Any
+
+from twin import plugins
+from twin.control import Briefing
+from twin.errors import InputError, require
+
+Part = Any
+"""An agent or estimator: its name, its class, an instance of it, or a plain function of the view."""
+
+_METHODS = {"agent": "act", "estimator": "update"}
+
+
+def label(part: Part) -> str:
+    """What an agent or estimator is called in results, and in a scenario's `options`."""
+    if isinstance(part, str):
+        return part.rpartition(":")[2]
+    part = part.func if isinstance(part, partial) else part
+    return str(getattr(part, "__name__", type(part).__name__))
+
+
+def build(kind: str, part: Part, briefing: Briefing, options: Mapping[str, Any] | None = None) -> Any:
+    """The `agent` or `estimator` for one run. A class is called with the briefing and the options."""
+    name, method, options = label(part), _METHODS[kind], dict(options or {})
+    if isinstance(part, str):
+        part = plugins.find(kind, part, briefing.plant)
+    if isinstance(part.func if isinstance(part, partial) else part, type):
+        part = _construct(part, briefing, options, f"options.{name}")
+    elif options:
+        raise InputError(f"options.{name}: only a class takes options, and '{name}' is not one.")
+    if not hasattr(part, method) and callable(part):
+        extras = {key: getattr(part, key) for key in ("period", "oracle") if hasattr(part, key)}
+        part = SimpleNamespace(**{method: part}, **extras)
+    if not callable(getattr(part, method, None)):
+        raise InputError(f"the {kind} '{name}' needs a method {method}(view), or to be a function of the view.")
+    return part
+
+
+def _construct(factory: Callable[..., Any], briefing: Briefing, options: dict[str, Any], where: str) -> Any:
+    parameters = list(inspect.signature(factory).parameters.values())
+    briefed = bool(parameters) and parameters[0].kind not in (inspect.Parameter.KEYWORD_ONLY,)
+    keys = {parameter.name: parameter for parameter in parameters[briefed:]}
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        for key, value in options.items():
+            require("option", key, keys, where)
+            _same_kind(f"{where}.{key}", value, keys[key].default)
+    for key, parameter in keys.items():
+        needed = parameter.default is parameter.empty and parameter.kind < parameter.VAR_KEYWORD
+        if needed and parameter.kind is not parameter.VAR_POSITIONAL and key not in options:
+            raise InputError(f"{where}.{key}: this option is needed. Give it with --set {where}.{key}=…")
+    return factory(briefing, **options) if briefed else factory(**options)
+
+
+def _same_kind(key: str, value: Any, default: Any) -> None:
+    """An option's default shows what kind of value it takes."""
+    for kind, accepted, words in (
+        (bool, (bool,), "true or false"),
+        (int, (int, float), "a number"),
+        (float, (int, float), "a number"),
+    ):
+        if type(default) is kind and (not isinstance(value, accepted) or value != value):
+            raise InputError(f"{key}: this must be {words}, not {value!r}.")

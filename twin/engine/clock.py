@@ -1,0 +1,49 @@
+"""The SimPy clock, in whole ticks, with a stated order for events at one instant."""
+
+import math
+from collections.abc import Generator
+from enum import IntEnum
+from typing import Any, cast
+
+import simpy
+from simpy.events import EventPriority
+
+from twin.durations import TICKS_PER_SECOND, ticks
+
+Process = Generator[simpy.Event, Any, Any]
+
+
+class Turn(IntEnum):
+    """Who goes first at one instant. Sampling and delivery come between the plant and the estimators."""
+
+    PLANT = 1  # disturbances, faults and operations; also SimPy's own priority for ordinary events
+    ESTIMATORS = 2
+    AGENT = 3
+    RECORDER = 4
+
+
+class Clock(simpy.Environment):
+    """An environment whose `now` counts ticks."""
+
+    @property
+    def tick(self) -> int:
+        """The time in ticks."""
+        return cast(int, self._now)
+
+    @property
+    def time(self) -> float:
+        """The time in seconds."""
+        return self._now / TICKS_PER_SECOND
+
+    def wait(self, duration: float, turn: Turn = Turn.PLANT) -> simpy.Event:
+        """An event `duration` seconds from now."""
+        if not 0 <= duration < math.inf:
+            raise ValueError(f"cannot wait for {duration} s")
+        return self.after(ticks(duration), turn)
+
+    def after(self, delay: int, turn: int) -> simpy.Event:
+        """An event `delay` ticks from now."""
+        event = simpy.Event(self)
+        event._ok, event._value = True, None  # as simpy.Timeout does, which takes no priority
+        self.schedule(event, cast(EventPriority, turn), delay)
+        return event

@@ -1,0 +1,173 @@
+"""The compiled step: actuators, disturbances, Runge-Kutta and tallies, for any plant and any replicas.
+
+The plant moves on a fixed grid of scans. Looking at it never cuts a step short; only a change to that
+replica does. So a trajectory depends neither on who watches nor on the other replicas.
+"""
+
+import math
+
+import numpy as np
+
+from twin.durations import TICKS_PER_SECOND
+from twin.engine.layout import Arrays
+from twin.engine.sensing import land, measure, poll, scan_instruments
+from twin.jit import call, lean
+from twin.streams import normal
+
+FINITE = -1
+
+
+@lean
+def observe(a: Arrays, now: int) -> int:
+    """Bring every replica through the scans and deliveries up to `now`. Returns one that broke, or FINITE."""
+    for replica in range(len(a.progress)):
+        if not _advance(a, replica, now, now):
+            return replica
+    return FINITE
+
+
+@lean
+def settle(a: Arrays, first: int, end: int, now: int) -> int:
+    """Bring some replicas' states to exactly `now`, short of a scan there, so that something can change."""
+    for replica in range(first, end):
+        if not _advance(a, replica, now - 1, now):
+            return replica
+        _integrate(a, replica, now)
+    return FINITE
+
+
+@lean
+def command(a: Arrays, now: int, inputs: np.ndarray, commands: np.ndarray) -> int:
+    """Give each replica its row of commands. A valve with stiction ignores a small one."""
+    broken = settle(a, 0, len(a.progress), now)
+    for replica in range(len(a.progress)):
+        for column in range(len(inputs)):
+            actuator, valve = a.actuators[inputs[column]], a.valves[replica, inputs[column]]
+            valve.command = min(max(commands[replica, column], actuator.low), actuator.high)
+            at_a_stop = valve.command == actuator.low or valve.command == actuator.high
+            if abs(valve.command - valve.aim) > actuator.stiction or at_a_stop:
+                valve.aim = valve.command
+    return broken
+
+
+@lean
+def refresh(a: Arrays, first: int, end: int) -> None:
+    """Recompute some replicas' disturbed givens and their outputs, after a change."""
+    for replica in range(first, end):
+        _refresh(a, replica)
+
+
+@lean
+def _refresh(a: Arrays, replica: int) -> None:
+    _disturb(a, replica, a.progress[replica].time)
+    setup, values = a.setup[0], a.values[replica]
+    call(setup.outputs, values, values[setup.states :], values[setup.states + setup.givens :])
+
+
+@lean
+def sample(a: Arrays, replica: int, number: int, sensors: np.ndarray, now: int, index: int) -> None:
+    """Measure some sensors of an on-demand group, and send them."""
+    for place in sensors:
+        channel = a.channels[replica, place]
+        channel.signal = a.values[replica, a.sensors[place].place]
+        measure(a.sensors[place], channel, now, index)
+        poll(a, replica, number, place, place + 1, now, index, now - 1)
+
+
+@lean
+def _advance(a: Arrays, replica: int, last: int, horizon: int) -> bool:
+    """Run the scans up to the tick `last`. False if the state stops being finite."""
+    setup, progress = a.setup[0], a.progress[replica]
+    land(a, replica, horizon)
+    while progress.scan * setup.step <= last:
+        now = progress.scan * setup.step
+        _integrate(a, replica, now)
+        _move_waves(a, replica, progress.scan, now)
+        _refresh(a, replica)
+        if not _finite(a, replica):
+            return False
+        _tally(a, replica, progress.scan)
+        scan_instruments(a, replica, progress.scan, now, horizon)
+        if setup.truth_every and replica == 0 and progress.scan % setup.truth_every == 0:
+            row = a.truth[setup.truths]
+            row[0] = now / TICKS_PER_SECOND
+            for place in range(a.values.shape[1]):
+                row[place + 1] = a.values[0, place]
+            setup.truths += 1
+        progress.scan += 1
+    return True
+
+
+@lean
+def _integrate(a: Arrays, replica: int, until: int) -> None:
+    """Classical Runge-Kutta. The actuators move first, and the givens then hold over the stretch."""
+    setup, progress = a.setup[0], a.progress[replica]
+    if until == progress.time:
+        return
+    stretch = (until - progress.time) / TICKS_PER_SECOND
+    progress.time = until
+    count, state = setup.states, a.values[replica]
+    givens = state[count:]
+    for number in range(len(a.actuators)):
+        actuator, valve = a.actuators[number], a.valves[replica, number]
+        reach = actuator.speed * stretch
+        position = min(max(valve.aim, givens[number] - reach), givens[number] + reach)
+        moved = abs(position - givens[number])
+        givens[number] = position
+        valve.travel += moved
+        a.totals[replica, 0] += actuator.move_cost * moved
+    h = stretch / setup.substeps
+    trial, rate, total = a.scratch[0], a.scratch[1], a.scratch[2]
+    for _ in range(setup.substeps):
+        call(setup.rates, state, givens, total)
+        for i in range(count):
+            trial[i] = state[i] + 0.5 * h * total[i]
+        for ahead in (0.5 * h, h):
+            call(setup.rates, trial, givens, rate)
+            for i in range(count):
+                total[i] += 2.0 * rate[i]
+                trial[i] = state[i] + ahead * rate[i]
+        call(setup.rates, trial, givens, rate)
+        for i in range(count):
+            state[i] += h / 6.0 * (total[i] + rate[i])
+
+
+@lean
+def _move_waves(a: Arrays, replica: int, scan: int, now: int) -> None:
+    for number in range(len(a.waves)):
+        a.shifts[replica, a.waves[number].target].wave = 0.0
+    for number in range(len(a.waves)):
+        wave, state = a.waves[number], a.wave_states[replica, number]
+        if wave.frequency > 0.0:
+            state.value = wave.amplitude * math.sin(wave.frequency * now)
+        elif scan > 0:
+            state.value = wave.memory * state.value + wave.kick * normal(state.key, now)
+        a.shifts[replica, wave.target].wave += state.value
+
+
+@lean
+def _disturb(a: Arrays, replica: int, now: int) -> None:
+    for number in range(len(a.targets)):
+        target, shift = a.targets[number], a.shifts[replica, number]
+        value = (shift.base + shift.offset + shift.slope * now + shift.wave) * shift.factor
+        a.values[replica, target.place] = min(max(value, target.low), target.high)
+
+
+@lean
+def _finite(a: Arrays, replica: int) -> bool:
+    setup, values = a.setup[0], a.values[replica]
+    finite = True
+    for place in range(setup.states):
+        finite &= abs(values[place]) < math.inf
+    for place in range(setup.states + setup.givens, len(values)):
+        finite &= abs(values[place]) < math.inf
+    return finite
+
+
+@lean
+def _tally(a: Arrays, replica: int, scan: int) -> None:
+    if scan > 0:
+        setup, rates = a.setup[0], a.scratch[0]
+        call(setup.tally, a.values[replica], rates[:0], rates)
+        for number in range(a.totals.shape[1]):
+            a.totals[replica, number] += rates[number] * (setup.step / TICKS_PER_SECOND)

@@ -1,0 +1,242 @@
+"""A scenario: one plant, with its instruments, upsets and controller, fully resolved."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import tomli_w
+from pydantic import BeforeValidator, Field
+
+from twin import plugins
+from twin.errors import InputError, unknown
+from twin.instruments import Actuator, Analyser, PollGroup, Sensor
+from twin.plant import Plant
+from twin.settings import Number, Period, Settings, parse_toml, read_toml, validate
+from twin.upsets import Disturbance, Fault, Move
+
+FORMAT_VERSION = 1
+DEEPEST_EXTENDS = 20
+_NAMED_LISTS = ("disturbances", "faults")
+_FLAT_TABLES = ("parameters", "nominal")
+
+
+def _readable(version: object) -> object:
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(f"this release reads scenarios up to version {FORMAT_VERSION}. Upgrade plant-twin.")
+    return version
+
+
+class Scenario(Settings):
+    """Every setting of a run but its seed. Get one from `load_scenario`; docs/scenarios.md has the keys."""
+
+    version: Annotated[int, BeforeValidator(_readable), Field(ge=1, strict=True)] = FORMAT_VERSION
+    name: str
+    description: str = ""
+    plant: str
+    duration: Period
+    period: Period
+    step: Period
+    substeps: int = Field(ge=1, le=10_000, strict=True)
+    record_every: Period | None = None
+    agent: str = "hold"
+    estimators: tuple[str, ...] = ()
+    controls: tuple[str, ...] = Field(min_length=1)
+    options: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    nominal: dict[str, Number] = Field(default_factory=dict)
+    parameters: dict[str, Number] = Field(default_factory=dict)
+    initial: dict[str, Number] = Field(default_factory=dict)
+    actuators: dict[str, Actuator] = Field(default_factory=dict)
+    bus: dict[str, PollGroup] = Field(default_factory=dict)
+    analysers: dict[str, Analyser] = Field(default_factory=dict)
+    sensors: dict[str, Sensor] = Field(default_factory=dict)
+    schedule: tuple[Move, ...] = ()
+    disturbances: tuple[Disturbance, ...] = ()
+    faults: tuple[Fault, ...] = ()
+
+    def to_table(self) -> dict[str, Any]:
+        """The settings that differ from a key's default, as plain data."""
+        return {"version": self.version} | self.model_dump(mode="json", exclude_defaults=True)
+
+    def to_toml(self) -> str:
+        """The scenario as a file that needs no other."""
+        table = self.to_table()
+        lists = {key: table.pop(key, []) for key in ("schedule", *_NAMED_LISTS)}
+        entries = (f"[[{key}]]\n{tomli_w.dumps(entry)}" for key in lists for entry in lists[key])
+        text = "\n".join([tomli_w.dumps(table), *entries])
+        return re.sub(r"\[\n +([^\n]+),\n +([^\n]+),\n\]", r"[\1, \2]", text)  # a pair on one line
+
+
+ScenarioLike = str | Path | Scenario | Mapping[str, Any]
+"""A built-in name, a file, a resolved scenario, or the table that a file would hold."""
+
+
+def load_scenario(scenario: ScenarioLike, settings: Mapping[str, Any] | None = None) -> Scenario:
+    """Resolve and check a scenario. `settings` overrides keys by dotted path, as `--set` does."""
+    if isinstance(scenario, Scenario):
+        resolved = scenario
+    elif isinstance(scenario, Mapping):
+        resolved = _resolve(dict(scenario), "scenario", Path(), ())
+    else:
+        resolved = _load(str(scenario), Path(), (), "")
+    if not settings:
+        return resolved
+    table = resolved.to_table()
+    for key, value in settings.items():
+        _assign(table, key, value)
+    return _checked(table, f"{resolved.name}, as set")
+
+
+def parse_settings(assignments: Sequence[str]) -> dict[str, Any]:
+    """KEY=VALUE texts as settings. A value is read as TOML, or failing that as plain text."""
+    settings = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals):
+            raise InputError(f"--set {assignment}: write KEY=VALUE, such as sensors.syrup_brix.sigma=0.5.")
+        try:
+            settings[key] = parse_toml(f"value = {text}", "--set")["value"]
+        except InputError:
+            settings[key] = text
+    return settings
+
+
+def find_plant(name: str) -> Plant:
+    """The plant with a registered name, or at `module:Name` or `file.py:Name`."""
+    plant = plugins.find("plant", name)
+    if not isinstance(plant, Plant):
+        raise InputError(f"'{name}' is a {type(plant).__name__}, not a twin.Plant.")
+    return plant
+
+
+def _load(name: str, folder: Path, chain: tuple[Path, ...], where: str) -> Scenario:
+    built_in = plugins.packaged()
+    path = built_in.get(name, folder / name)
+    if name not in built_in and not path.suffix and len(Path(name).parts) <= 1 and not path.is_file():
+        raise unknown("scenario", name, built_in, where)
+    source = name if name in built_in else str(path)
+    table = {"name": path.stem} | read_toml(path)
+    if path.resolve() in chain:
+        raise InputError(f"{where}: '{name}' leads back to itself. Break the loop.")
+    if len(chain) > DEEPEST_EXTENDS:
+        raise InputError(f"{where}: more than the limit of {DEEPEST_EXTENDS} files extend one another.")
+    return _resolve(table, source, path.parent, (*chain, path.resolve()))
+
+
+def _resolve(table: dict[str, Any], source: str, folder: Path, chain: tuple[Path, ...]) -> Scenario:
+    for key in table:
+        if key not in Scenario.model_fields and key not in ("extends", "version"):
+            raise unknown("key", key, [*Scenario.model_fields, "extends"], source)
+    if ("extends" in table) == ("plant" in table):
+        raise InputError(f'{source}: give one of extends = "a scenario" and plant = "a plant".')
+    for key in ("plant", "agent", "estimators"):
+        if key in table:
+            table[key] = _anchored(table[key], folder)
+    key = "extends" if "extends" in table else "plant"
+    if not isinstance(table[key], str):
+        raise InputError(f"{source}: {key}: this must be a name in quotes, not {table[key]!r}.")
+    if key == "extends":
+        base = _load(table.pop(key), folder, chain, f"{source}: extends").to_table() | {"description": ""}
+    else:
+        try:
+            base = _defaults(find_plant(table[key]))
+        except InputError as error:
+            raise InputError(f"{source}: plant: {error}") from None
+    return _checked(_layered(base, {"name": "scenario"} | table), source)
+
+
+def _checked(table: dict[str, Any], source: str) -> Scenario:
+    from twin.checks import check  # it needs this module's names
+
+    scenario = validate(Scenario, table, source)
+    named = {key: _named(getattr(scenario, key)) for key in _NAMED_LISTS}
+    scenario = scenario.model_copy(update=named)
+    try:
+        check(scenario, find_plant(scenario.plant))
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return scenario
+
+
+def _defaults(plant: Plant) -> dict[str, Any]:
+    table: dict[str, Any] = {key: getattr(plant, key) for key in ("duration", "period", "step", "substeps")}
+    table["controls"] = list(plant.controls or (signal.name for signal in plant.model.inputs))
+    for key in ("actuators", "bus", "analysers", "sensors"):
+        parts = getattr(plant, key).items()
+        table[key] = {name: part.model_dump(mode="json", exclude_defaults=True) for name, part in parts}
+    return table
+
+
+def _anchored(reference: Any, folder: Path) -> Any:
+    """A plug-in file is found from the scenario's folder, wherever the command is run."""
+    if isinstance(reference, list):
+        return [_anchored(item, folder) for item in reference]
+    if not isinstance(reference, str) or ".py:" not in reference:
+        return reference
+    file, _, name = reference.rpartition(":")
+    return f"{(folder / file).absolute()}:{name}"
+
+
+def _layered(base: dict[str, Any], layer: dict[str, Any]) -> dict[str, Any]:
+    """`layer` over `base`. Its upsets come first, so that an error counts entries as its file does."""
+    layer = layer | {key: _dotted(layer[key]) for key in _FLAT_TABLES if isinstance(layer.get(key), dict)}
+    table = _merged(base, layer)
+    for key in _NAMED_LISTS:
+        entries = layer.get(key)
+        if isinstance(entries, list) and all(isinstance(entry, dict) for entry in entries):
+            inherited = {entry["name"]: entry for entry in base.get(key, [])}
+            changed = [inherited.pop(str(entry.get("name")), {}) | entry for entry in entries]
+            table[key] = changed + list(inherited.values())
+    return table
+
+
+def _merged(base: Any, layer: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(layer, dict)):
+        return layer
+    return base | {key: _merged(base.get(key), value) for key, value in layer.items()}
+
+
+def _dotted(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        flat |= _dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
+
+
+def _named(upsets: Sequence[Disturbance | Fault]) -> tuple[Disturbance | Fault, ...]:
+    """Name each upset after its kind and target, so that its draws do not depend on its place."""
+    taken = Counter(upset.name for upset in upsets)
+    result = []
+    for upset in upsets:
+        target = upset.signal if isinstance(upset, Disturbance) else upset.tag or upset.group
+        name = upset.name
+        while name is None:
+            stem = f"{target}-{upset.kind}" if target else upset.kind
+            taken[stem] += 1
+            name = stem if taken[stem] == 1 else f"{stem}-{taken[stem]}"
+            name = None if name != stem and name in taken else name
+        result.append(upset.model_copy(update={"name": name}))
+    return tuple(result)
+
+
+def _assign(table: dict[str, Any], key: str, value: Any) -> None:
+    head, _, rest = key.partition(".")
+    if head in ("extends", "plant"):
+        raise InputError(f"{key}: this cannot be set on a loaded scenario. Write it in a scenario file.")
+    path = [head, rest] if head in _FLAT_TABLES and rest else key.split(".")
+    node: Any = table
+    for depth, part in enumerate(path):
+        place: Any = part
+        if isinstance(node, list):
+            places = {str(number): number for number in range(len(node))}
+            places |= {entry["name"]: n for n, entry in enumerate(node) if isinstance(entry, dict) and "name" in entry}
+            if part not in places:
+                raise unknown("entry", part, places, key)
+            place = places[part]
+        elif not isinstance(node, dict):
+            raise InputError(f"{key}: '{'.'.join(path[:depth])}' is a value, and has no keys of its own.")
+        if depth == len(path) - 1:
+            node[place] = _merged(node[place] if isinstance(node, list) else node.get(place), value)
+        else:
+            node = node[place] if isinstance(node, list) else node.setdefault(place, [] if part in _NAMED_LISTS else {})

@@ -1,0 +1,274 @@
+"""`Twin`: the one simulation loop, behind the command line, the environments and everything else."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from twin import plugins
+from twin.building import Part, build, label
+from twin.control import Briefing, Estimate, Failure, View
+from twin.durations import seconds, ticks
+from twin.engine.blueprint import Blueprint
+from twin.engine.clock import Clock, Process, Turn
+from twin.engine.floor import Floor
+from twin.engine.upsetting import Event, Upsets
+from twin.errors import InputError, require, unknown
+from twin.estimating import Post
+from twin.scenario import ScenarioLike, load_scenario
+from twin.streams import keys
+
+
+class Watcher(Protocol):
+    """Is told what replica 0 does. It can change nothing."""
+
+    def on_action(self, time: float, commands: Mapping[str, float]) -> None: ...
+    def on_event(self, event: Event) -> None: ...
+    def on_estimate(self, time: float, estimator: str, estimate: Estimate) -> None: ...
+
+
+class Twin:
+    """A scenario in motion, for one seed or for a replica of each of several.
+
+    With an agent, `advance` runs it. Without one, the caller decides: `next_decision` runs to the
+    next decision, `view` shows the readings there, and `act` gives the commands.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike | Blueprint,
+        *,
+        seed: int | Sequence[int] = 0,
+        agent: Part = None,
+        estimators: Sequence[Part] = (),
+    ) -> None:
+        self.blueprint = scenario if isinstance(scenario, Blueprint) else Blueprint(load_scenario(scenario))
+        self.scenario = self.blueprint.scenario
+        self.seeds = _checked_seeds(seed)
+        self.clock = Clock()
+        self.floor = Floor(self.blueprint, self.clock, self.seeds)
+        self.watchers: list[Watcher] = []
+        self.failures = [0] * len(self.seeds)
+        self.agent_name = "external" if agent is None else label(agent)
+        self.agent_seconds, self.decisions = 0.0, 0
+        self._end = ticks(self.scenario.duration)
+        self._controls = np.array([list(self.blueprint.inputs).index(c) for c in self.scenario.controls])
+        self._due = False
+        self._check_options([self.agent_name, *map(label, estimators)])
+        replicas = range(len(self.seeds))
+        self.agents = [] if agent is None else [self._build("agent", agent, r)[0] for r in replicas]
+        self.posts: dict[str, list[Post]] = {}
+        for part in estimators:
+            if label(part) in self.posts:
+                raise InputError(f"the estimator '{label(part)}' is given twice. Remove one.")
+            self.posts[label(part)] = [Post(label(part), *self._build("estimator", part, r)) for r in replicas]
+        self.period = self._period(self.agent_name)
+        if self.agents:
+            self.period = _checked_period(getattr(self.agents[0], "period", None) or self.period)
+        self._start_processes()
+
+    @property
+    def time(self) -> float:
+        """Seconds since the start."""
+        return self.clock.time
+
+    @property
+    def done(self) -> bool:
+        """Whether the scenario's duration is up."""
+        return self.clock.tick >= self._end
+
+    @property
+    def oracle(self) -> bool:
+        """Whether the agent sees the truth."""
+        return bool(self.agents and getattr(self.agents[0], "oracle", False))
+
+    def advance(self, until: float | str | None = None) -> None:
+        """Run through every event up to a time, by default the end."""
+        last = self._end if until is None else min(ticks(seconds(until)), self._end)
+        while self._run(last):
+            self._decide()
+
+    def next_decision(self) -> bool:
+        """Run to where the agent would next decide. False if the run ended first."""
+        return self._run(self._end)
+
+    def view(self, replica: int = 0) -> View:
+        """What an agent sees now."""
+        floor = self.floor
+        posts = (posts[replica] for posts in self.posts.values())
+        estimates = {post.name: post.latest for post in posts if post.latest is not None}
+        return View(self.clock.time, floor.readings(replica), floor.commands(replica), estimates)
+
+    def act(self, action: Mapping[str, float] | Failure | np.ndarray) -> None:
+        """Command the controls: by name, or as an array with a row a replica and a column a control."""
+        if not isinstance(action, np.ndarray):
+            action = np.array([self._row(action, replica) for replica in range(len(self.seeds))])
+        elif action.shape != (len(self.seeds), len(self._controls)) or not np.isfinite(action).all():
+            raise InputError(
+                f"an array of commands must be finite, with the shape {len(self.seeds), len(self._controls)}."
+            )
+        self.floor.command(self._controls, np.ascontiguousarray(action, dtype=float))
+        self.commanded()
+
+    def commanded(self) -> None:
+        """Tell the estimators and watchers of the commands just given."""
+        for posts in self.posts.values():
+            for replica, post in enumerate(posts):
+                post.moves.append((self.clock.time, self.floor.commands(replica)))
+        for watcher in self.watchers:
+            watcher.on_action(self.clock.time, self.floor.commands(0))
+
+    def truth(self, replica: int = 0) -> dict[str, float]:
+        """Every signal and parameter, as of the latest scan or change."""
+        return self.floor.truth(replica)
+
+    def kpis(self, replica: int = 0) -> dict[str, float]:
+        """The KPIs so far."""
+        totals = self.floor.totals(replica)
+        own = {name: float(value) for name, value in self.blueprint.plant.kpis(totals).items()}
+        counts = {"violations": totals.mean("violations"), "failures": self.failures[replica]}
+        return {"cost": totals.integrals["cost"]} | own | counts
+
+    def scores(self, replica: int = 0) -> dict[str, dict[str, Any]]:
+        """Each estimator's figures so far."""
+        return {name: posts[replica].score.figures() for name, posts in self.posts.items()}
+
+    def briefing(self, name: str = "", replica: int = 0) -> Briefing:
+        """What the agent or estimator of this name is told before the run."""
+        seed = int(keys(self.seeds[replica : replica + 1], [f"part/{name}"])[0, 0]) >> 32
+        return self.blueprint.briefing(seed, self._period(name))
+
+    def _period(self, name: str) -> float:
+        try:
+            return _checked_period(self.scenario.options.get(name, {}).get("period", self.scenario.period))
+        except InputError as error:
+            raise InputError(f"options.{name}.period: {error}") from None
+
+    def _build(self, kind: str, part: Part, replica: int) -> tuple[Any, Briefing]:
+        briefing = self.briefing(label(part), replica)
+        options = {k: v for k, v in self.scenario.options.get(label(part), {}).items() if k != "period"}
+        return build(kind, part, briefing, options), briefing
+
+    def _check_options(self, in_use: list[str]) -> None:
+        for name in self.scenario.options:
+            own = map(label, (self.scenario.agent, *self.scenario.estimators))
+            valid = [*in_use, *own, *plugins.names("agent"), *plugins.names("estimator")]
+            require("agent or estimator", name, valid, f"{self.scenario.name}: options")
+
+    def _start_processes(self) -> None:
+        Upsets(self.floor, self._report)
+        if self.posts:
+            self.floor.listen(self._deliver)
+        for posts in self.posts.values():
+            self.clock.process(self._estimating(posts))
+        self.clock.process(self._deciding())
+
+    def _run(self, last: int) -> bool:
+        """Run up to and including the tick `last`, but stop at a decision, and say whether it did."""
+        clock = self.clock
+        while clock.peek() <= last:
+            clock.step()
+            if self._due:
+                self._due = False
+                return True
+        if last > clock.tick:
+            clock.after(last - clock.tick, Turn.RECORDER)
+            clock.step()
+        self.floor.observe()
+        return False
+
+    def _deciding(self) -> Process:
+        period = ticks(self.period)
+        yield self.clock.after(0, Turn.AGENT)
+        while self.clock.tick < self._end:
+            self.floor.observe()
+            self._due = True
+            yield self.clock.after(period, Turn.AGENT)
+
+    def _decide(self) -> None:
+        if not self.agents:
+            return
+        rows = []
+        for replica, agent in enumerate(self.agents):
+            view = self.view(replica)
+            if self.oracle:
+                view = View(view.time, view.readings, view.commands, view.estimates, truth=self.truth(replica))
+            started = time.perf_counter()
+            action = agent.act(view)
+            self.agent_seconds += time.perf_counter() - started
+            rows.append(self._row(action, replica))
+        self.decisions += len(rows)
+        self.floor.command(self._controls, np.array(rows))
+        self.commanded()
+
+    def _row(self, action: Any, replica: int) -> list[float]:
+        """The commands that an action stands for. After a failure they are the last good ones."""
+        controls, last = self.scenario.controls, self.floor.commands(replica)
+        if isinstance(action, Mapping):
+            for name in action:
+                if name not in controls:
+                    raise unknown("control", name, controls, f"the action of '{self.agent_name}'")
+            row = [float(action.get(name, last[name])) for name in controls]
+            if math.isfinite(sum(row)):
+                return row
+            action = Failure(f"its action {dict(action)} is not finite")
+        if not isinstance(action, Failure):
+            raise InputError(
+                f"the agent '{self.agent_name}' must return a dictionary such as "
+                f"{{'{controls[0]}': {last[controls[0]]:g}}}, not {type(action).__name__}."
+            )
+        self._fail(replica, "agent", self.agent_name, action)
+        return [last[name] for name in controls]
+
+    def _fail(self, replica: int, kind: str, name: str, failure: Failure) -> None:
+        self.failures[replica] += 1
+        event = Event(self.time, self.time, "failure", kind, name, note=failure.reason)
+        self._report(range(replica, replica + 1), event)
+
+    def _estimating(self, posts: list[Post]) -> Process:
+        period = ticks(_checked_period(posts[0].period))
+        yield self.clock.after(0, Turn.ESTIMATORS)
+        while True:
+            self.floor.observe()
+            self.floor.publish()
+            for replica, post in enumerate(posts):
+                self._update(post, replica)
+            yield self.clock.after(period, Turn.ESTIMATORS)
+
+    def _update(self, post: Post, replica: int) -> None:
+        result, arrays = post.update(self.view(replica)), self.floor.arrays
+        if isinstance(result, Failure):
+            self._fail(replica, "estimator", post.name, result)
+        elif result is not None:
+            post.score.add(self.time, result, arrays.values[replica], arrays.held["value"][replica])
+            for watcher in self.watchers if replica == 0 else ():
+                watcher.on_estimate(self.time, post.name, result)
+
+    def _deliver(self, rows: np.ndarray, replicas: np.ndarray, errors: np.ndarray) -> None:
+        for replica in range(len(self.seeds)):
+            own = rows if len(self.seeds) == 1 else rows[replicas == replica]
+            for posts in self.posts.values():
+                posts[replica].inbox.append(own)
+
+    def _report(self, replicas: range, event: Event) -> None:
+        for posts in self.posts.values() if event.category == "fault" else ():
+            for replica in replicas:
+                posts[replica].score.fault(event)
+        for watcher in self.watchers if 0 in replicas else ():
+            watcher.on_event(event)
+
+
+def _checked_seeds(seed: int | Sequence[int]) -> list[int]:
+    seeds = list(seed) if isinstance(seed, Sequence | np.ndarray) else [seed]
+    for each in seeds or [None]:
+        if not isinstance(each, int | np.integer) or not 0 <= each < 2**63:
+            raise InputError(f"a seed must be a whole number from 0 to 2**63 - 1, not {each!r}.")
+    return [int(each) for each in seeds]
+
+
+def _checked_period(period: object) -> float:
+    if seconds(period) <= 0:
+        raise InputError('a period must be at least "1ms".')
+    return seconds(period)
