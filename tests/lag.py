@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from twin import Model, Plant, Sensor, Signal
+from twin import Model, Plant, Sensor, Signal, Twin
 
 
 @dataclass(frozen=True)
@@ -31,3 +31,25 @@ LAG = Plant(
     tally=lambda s, p: {"cost": s.y**2, "y_mean": s.y},
     limits={"y": (-5, 5)},
 )
+
+
+def scenario(**keys):
+    return {"plant": "tests.lag:LAG"} | keys
+
+
+class Listener:
+    """An estimator that keeps every reading it is handed."""
+
+    def __init__(self):
+        self.readings, self.views = [], []
+
+    def update(self, view):
+        self.views.append(view)
+        self.readings += view.arrivals
+
+
+def readings(tag, seed=0, agent="hold", **keys):
+    """Every reading of a tag in a run."""
+    listener = Listener()
+    Twin(scenario(**keys), seed=seed, agent=agent, estimators=[listener]).advance()
+    return [reading for reading in listener.readings if reading.tag == tag]

@@ -5,10 +5,12 @@ Importing it registers the Gymnasium environments.
 
 from typing import TYPE_CHECKING
 
+from twin import environments
 from twin.lazy import exports
 
 if TYPE_CHECKING:
     from twin.control import Agent, Briefing, Estimate, Estimator, Failure, View
+    from twin.environments.single import Environment
     from twin.errors import InputError, SimulationError
     from twin.instruments import Actuator, Analyser, PollGroup, Sensor
     from twin.model import Model, Signal, Signals, parameter
@@ -24,6 +26,7 @@ __all__ = [
     "Agent",
     "Analyser",
     "Briefing",
+    "Environment",
     "Estimate",
     "Estimator",
     "Failure",
@@ -52,6 +55,7 @@ __getattr__ = exports(
     __name__,
     {
         "control": "Agent Briefing Estimate Estimator Failure View",
+        "environments.single": "Environment",
         "errors": "InputError SimulationError",
         "instruments": "Actuator Analyser PollGroup Sensor",
         "model": "Model Signal Signals parameter",
@@ -63,3 +67,5 @@ __getattr__ = exports(
         "simulation": "Twin",
     },
 )
+
+environments.register()

@@ -114,7 +114,11 @@ class Model:
         if not (isinstance(result, tuple) and len(result) == 2):
             raise InputError("the plant's dynamics must return two dictionaries: (rates, outputs).")
         rates, outputs = _stack("state", self.states, result[0]), _stack("output", self.outputs, result[1])
-        return casadi.Function("model", [states, givens], [rates, outputs], {"cse": True})
+        function = casadi.Function("model", [states, givens], [rates, outputs], {"cse": True})
+        steps = (step for step in range(function.n_instructions()) if function.instruction_id(step) == casadi.OP_CONST)
+        if any(math.isnan(function.instruction_constant(step)) for step in steps):  # what float(symbol) gives
+            raise InputError("the plant's equations turn a signal into a float. Use twin.math in place of math.")
+        return function
 
     def call(self, equations: Callable[[Signals, Any], Any], vector: casadi.SX) -> Any:
         """Trace `equations(s, p)` on the leading entries of the value vector."""

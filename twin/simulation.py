@@ -206,7 +206,7 @@ class Twin:
     def _row(self, action: Any, replica: int) -> list[float]:
         """The commands that an action stands for. After a failure they are the last good ones."""
         controls, last = self.scenario.controls, self.floor.commands(replica)
-        if isinstance(action, Mapping):
+        if isinstance(action, Mapping) and all(map(_is_number, action.values())):
             for name in action:
                 if name not in controls:
                     raise unknown("control", name, controls, f"the action of '{self.agent_name}'")
@@ -217,7 +217,7 @@ class Twin:
         if not isinstance(action, Failure):
             raise InputError(
                 f"the agent '{self.agent_name}' must return a dictionary such as "
-                f"{{'{controls[0]}': {last[controls[0]]:g}}}, not {type(action).__name__}."
+                f"{{'{controls[0]}': {last[controls[0]]:g}}}, not {action!r:.80}."
             )
         self._fail(replica, "agent", self.agent_name, action)
         return [last[name] for name in controls]
@@ -258,6 +258,10 @@ class Twin:
                 posts[replica].score.fault(event)
         for watcher in self.watchers if 0 in replicas else ():
             watcher.on_event(event)
+
+
+def _is_number(value: object) -> bool:
+    return hasattr(value, "__float__") and getattr(value, "ndim", 0) == 0
 
 
 def _checked_seeds(seed: int | Sequence[int]) -> list[int]:

@@ -33,7 +33,7 @@ def _fault_kind(kind: str) -> str:
     return kind
 
 
-Amount = Annotated[float | tuple[float, float], _or_range(number)]
+Amount = Annotated[float | tuple[float, float], _or_range(number), PlainSerializer(lambda amount: amount)]
 """A number, or a range from which each occurrence draws one."""
 Time = Annotated[float | tuple[float, float], _or_range(seconds), PlainSerializer(_spell_range)]
 

@@ -1,0 +1,39 @@
+"""The `twin` command. A command imports what it needs only when it runs."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from twin import plugins
+from twin.errors import InputError, SimulationError
+
+
+def application() -> typer.Typer:
+    """Every command registered under `twin.commands`."""
+    app = typer.Typer(
+        help="A digital twin of process plants, seen through real instruments.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for name, point in plugins.registered("command").items():
+        app.command(name)(point.load())
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. The result is 0 on success, 2 on bad input and 1 on any other failure."""
+    try:
+        application()(arguments, prog_name="twin")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except BrokenPipeError:  # the reader has seen enough, as `head` does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (InputError, SimulationError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    return 0

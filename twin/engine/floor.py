@@ -48,11 +48,11 @@ class Floor:
             self._check(kernel.observe(self.arrays, now))
             self._seen = now
 
-    def settle(self, replicas: range) -> None:
-        """Bring some replicas to exactly now, before a change to them."""
+    def settle(self, replicas: range, exactly: bool = True) -> None:
+        """Bring some replicas up to now, before a change. One to the instruments alone need not cut a step short."""
         if self._buffered:
             self._make_room(self.clock.tick)
-        self._check(kernel.settle(self.arrays, replicas.start, replicas.stop, self.clock.tick))
+        self._check(kernel.settle(self.arrays, replicas.start, replicas.stop, self.clock.tick, exactly))
 
     def command(self, inputs: np.ndarray, commands: np.ndarray) -> None:
         """Command some inputs, given by their places. `commands` has a row a replica."""

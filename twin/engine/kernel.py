@@ -27,19 +27,20 @@ def observe(a: Arrays, now: int) -> int:
 
 
 @lean
-def settle(a: Arrays, first: int, end: int, now: int) -> int:
-    """Bring some replicas' states to exactly `now`, short of a scan there, so that something can change."""
+def settle(a: Arrays, first: int, end: int, now: int, exactly: bool) -> int:
+    """Run some replicas' scans before `now`, so that something can change; `exactly`, their states up to it."""
     for replica in range(first, end):
         if not _advance(a, replica, now - 1, now):
             return replica
-        _integrate(a, replica, now)
+        if exactly:
+            _integrate(a, replica, now)
     return FINITE
 
 
 @lean
 def command(a: Arrays, now: int, inputs: np.ndarray, commands: np.ndarray) -> int:
     """Give each replica its row of commands. A valve with stiction ignores a small one."""
-    broken = settle(a, 0, len(a.progress), now)
+    broken = settle(a, 0, len(a.progress), now, True)
     for replica in range(len(a.progress)):
         for column in range(len(inputs)):
             actuator, valve = a.actuators[inputs[column]], a.valves[replica, inputs[column]]

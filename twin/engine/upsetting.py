@@ -81,7 +81,7 @@ class Upsets:
         for occurrence in occurrences(shape, upset, self.floor.seeds[replicas.start], self.horizon):
             yield clock.after(occurrence.start - clock.tick, Turn.PLANT)
             self.report(replicas, _event(upset, occurrence))
-            self.floor.settle(replicas)
+            self.floor.settle(replicas, exactly=category == "signal")
             if shape == "spike" and upset.duration is None:
                 self._spike_once(target, occurrence, replicas)
                 continue
@@ -90,7 +90,7 @@ class Upsets:
             yield clock.after(occurrence.end - clock.tick, Turn.PLANT)
             if clock.tick == self.horizon:
                 return
-            self.floor.settle(replicas)
+            self.floor.settle(replicas, exactly=category == "signal")
             active.remove(occurrence)
             if shape == "ramp":  # it stays where it got to
                 active.append(Occurrence("step", clock.tick, self.horizon, occurrence.size, 1.0, 0.0))

@@ -1,0 +1,39 @@
+"""Measuring beside a peer, which lives in an environment of its own."""
+
+import json
+import subprocess
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+ROOT = Path(__file__).parent.parent
+PEERS = ROOT / ".venv-peers" / "bin" / "python"
+
+
+class Row(NamedTuple):
+    """One comparison, as it stands in docs/speed.md."""
+
+    what: str
+    ours: str
+    against: str
+    ratio: float
+    target: str
+
+
+def peer(script: str, **task: Any) -> dict[str, Any]:
+    """Run a script of benchmarks/peers. It reads `task` as JSON, and prints a JSON result as its last line."""
+    if not PEERS.exists():
+        sys.exit("The peers are not installed. Run: make peers")
+    path = ROOT / "benchmarks" / "peers" / f"{script}.py"
+    done = subprocess.run([PEERS, path], input=json.dumps(task), capture_output=True, text=True, check=False)
+    if done.returncode:
+        sys.exit(f"{path} failed:\n{done.stderr}")
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def print_rows(rows: Iterable[Row]) -> None:
+    """A Markdown table."""
+    print("| What | Plant Twin | Against | Ratio | Target |\n|---|---|---|---|---|")
+    for row in rows:
+        print(f"| {row.what} | {row.ours} | {row.against} | {row.ratio:.3g} | {row.target} |", flush=True)

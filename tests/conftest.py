@@ -1,0 +1,53 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from twin.cli import main
+
+ROOT = Path(__file__).parent.parent
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    folder = Path(os.environ.get("TWIN_PUBLIC_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the public data sets are not here: set TWIN_PUBLIC_DATA to their folder")
+    return folder
+
+
+class Command:
+    """The `twin` command, run in this process."""
+
+    def __init__(self, capsys):
+        self.capsys = capsys
+
+    def __call__(self, *arguments):
+        """What it printed. It must succeed."""
+        return self.exits(0, *arguments).out
+
+    def json(self, *arguments):
+        return json.loads(self(*arguments, "--json"))
+
+    def refused(self, *arguments):
+        """Its message. It must exit with 2, and print nothing else."""
+        printed = self.exits(2, *arguments)
+        assert (printed.out, printed.err.count("error:")) == ("", 1)
+        return printed.err
+
+    def exits(self, expected, *arguments):
+        self.capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        printed = self.capsys.readouterr()
+        assert status == expected, printed.err
+        return printed
+
+
+@pytest.fixture
+def command(capsys):
+    return Command(capsys)

@@ -1,0 +1,49 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from twin.durations import seconds
+from twin.errors import InputError
+
+if TYPE_CHECKING:
+    from twin.scenario import Scenario
+
+_PLUG_IN = "a registered name, module:Name or file.py:Name"
+
+ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A built-in scenario's name, or a TOML file.")]
+RunFile = Annotated[Path, Argument(metavar="RUN.h5", help="A run file.")]
+AgentName = Annotated[str | None, Option("--agent", metavar="A", help=f"The controller: {_PLUG_IN}.")]
+EstimatorNames = Annotated[
+    list[str] | None, Option("--estimator", metavar="E", help=f"An estimator: {_PLUG_IN}. May be repeated.")
+]
+Seed = Annotated[int, Option("--seed", metavar="N", help="Fixes all noise and disturbances.")]
+Duration = Annotated[str | None, Option("--duration", metavar="6h", help="In place of the scenario's own.")]
+Assignments = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set a scenario key. May be repeated.")
+]
+RunOutput = Annotated[Path | None, Option("--out", metavar="RUN.h5", help="Record the run to this file.")]
+Force = Annotated[bool, Option("--force", help="Replace an existing output, once the new one is whole.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def settings_of(assignments: list[str] | None, duration: str | None = None) -> dict[str, Any]:
+    """What `--set` and `--duration` say."""
+    from twin.scenario import parse_settings
+
+    settings = parse_settings(assignments or [])
+    if duration is not None:
+        try:
+            settings["duration"] = seconds(duration)
+        except InputError as error:
+            raise InputError(f"--duration: {error}") from None
+    return settings
+
+
+def scenario_of(name: str, assignments: list[str] | None, duration: str | None = None) -> "Scenario":
+    """The scenario, with `--set` and `--duration` applied."""
+    from twin.scenario import load_scenario
+
+    return load_scenario(name, settings_of(assignments, duration))

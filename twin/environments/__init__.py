@@ -1,0 +1,15 @@
+"""Gymnasium environments: thin shells over `Twin`."""
+
+import tomllib
+
+import gymnasium
+
+from twin import plugins
+
+
+def register() -> None:
+    """Register the ids listed in each scenario package's `environments` folder."""
+    for path in plugins.packaged("environments").values():
+        for name, defaults in tomllib.loads(path.read_text(encoding="utf-8")).items():
+            if f"twin/{name}" not in gymnasium.registry:
+                gymnasium.register(f"twin/{name}", "twin.environments.single:Environment", kwargs=defaults)
