@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from twin.running import run
     from twin.runs.reader import Run, open_run
     from twin.scenario import Scenario, load_scenario
+    from twin.shop import Shop
     from twin.simulation import Twin
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "Run",
     "Scenario",
     "Sensor",
+    "Shop",
     "Signal",
     "Signals",
     "SimulationError",
@@ -64,6 +66,7 @@ __getattr__ = exports(
         "running": "run",
         "runs.reader": "Run open_run",
         "scenario": "Scenario load_scenario",
+        "shop": "Shop",
         "simulation": "Twin",
     },
 )

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 from twin.instruments import Actuator, Sensor
 from twin.model import Model, Signal
@@ -28,6 +28,8 @@ class Briefing:
     actuators: Mapping[str, Actuator]
     setpoints: Mapping[str, str]
     """For each controlled signal, the tag of its set-point."""
+    knowledge: Mapping[str, Any]
+    """What else the plant's engineers know, such as its static `balances`."""
     schedule: Sequence[Move]
     period: float
     """Between calls, unless the agent or estimator sets a `period` attribute of its own."""
@@ -51,6 +53,8 @@ class Estimate:
     sigmas: Mapping[str, float] = field(default_factory=dict)
     suspects: Sequence[str] = ()
     """Tags that seem to be faulty now."""
+    batch: int | None = None
+    """In a batch plant, the batch whose samples the values stand for."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +90,11 @@ Action = Mapping[str, float]
 
 
 class Agent(Protocol):
-    """A controller. Its class is called as `Agent(briefing, **options)`, once a run."""
+    """A controller. Its class is called as `Agent(briefing, **options)`, once a run.
+
+    It may have the attributes `period` (seconds between its decisions), `oracle` (True to see the truth) and
+    `estimators` (the registered estimators that it needs, each with its default options).
+    """
 
     def act(self, view: View) -> Action | Failure:
         """Decide the commands from now until the next decision."""

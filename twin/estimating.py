@@ -24,7 +24,8 @@ class Post:
         self.moves: list[tuple[float, Mapping[str, float]]] = []
         self._tags = tuple(briefing.sensors)
         signals = {tag: str(sensor.signal) for tag, sensor in briefing.sensors.items()}
-        grace = {tag: briefing.delays[tag] + 2 * max(briefing.intervals[tag], self.period) for tag in signals}
+        intervals = {tag: gap if gap < math.inf else 2 * self.period for tag, gap in briefing.intervals.items()}
+        grace = {tag: briefing.delays[tag] + 2 * max(intervals[tag], self.period) for tag in signals}
         self.score = Score(briefing.model.index, signals, grace)
 
     def update(self, view: View) -> Estimate | Failure | None:

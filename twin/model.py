@@ -59,6 +59,8 @@ class Model:
     `dynamics(s, p)` gets the states, inputs and disturbances in `s` and the parameters in `p`, and returns
     `(rates, outputs)`. It is called once, on symbols, so it uses `twin.math` and does not branch on a value.
     `parameters` is a frozen dataclass; its float fields, nested ones too, are named by their dotted path.
+    `jumps` are sudden changes, such as a furnace's walk: under the name of a disturbance that counts them, a
+    function like the dynamics that returns the new values of some states.
 
     All values lie in one vector: states, inputs, disturbances, parameters, outputs. The three in the middle
     are what the equations take as given, and are called the *givens*.
@@ -70,6 +72,7 @@ class Model:
     disturbances: Sequence[Signal] = ()
     outputs: Sequence[Signal] = ()
     parameters: Any = None
+    jumps: Mapping[str, Callable[[Signals, Any], Mapping[str, Scalar]]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         names = Counter(signal.name for signal in self.signals)
@@ -119,6 +122,18 @@ class Model:
         if any(math.isnan(function.instruction_constant(step)) for step in steps):  # what float(symbol) gives
             raise InputError("the plant's equations turn a signal into a float. Use twin.math in place of math.")
         return function
+
+    @cached_property
+    def jump_functions(self) -> dict[str, casadi.Function]:
+        """Each traced jump: (states, givens) to the states after it."""
+        states, givens = self.function.sx_in()
+        before = dict(zip(self.index, states.elements(), strict=False))
+        functions = {}
+        for counter, jump in self.jumps.items():
+            require("disturbance", counter, (signal.name for signal in self.disturbances), "the model's jumps")
+            after = _stack("state", self.states, before | dict(self.call(jump, casadi.vertcat(states, givens))))
+            functions[counter] = casadi.Function("jump", [states, givens], [after])
+        return functions
 
     def call(self, equations: Callable[[Signals, Any], Any], vector: casadi.SX) -> Any:
         """Trace `equations(s, p)` on the leading entries of the value vector."""

@@ -2,11 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from twin.instruments import Actuator, Analyser, PollGroup, Sensor
 from twin.math import Scalar
 from twin.model import Model, Signals
+
+if TYPE_CHECKING:
+    from twin.engine.clock import Process
+    from twin.shop import Shop
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,12 @@ class Plant:
     """Operating limits. The share of time outside any of them is the KPI `violations`."""
     observed: Mapping[str, tuple[float, float]] | None = None
     """The tags that an environment shows, and the span scaled to [-1, 1]. By default all, over their range."""
+    operations: Callable[["Shop"], "Process"] | None = None
+    """A SimPy process for what is not continuous: queues, charges, samples, maintenance."""
+    batch: bool = False
+    """Whether the operations call for each decision. `period` is then only the usual time between two."""
+    knowledge: Mapping[str, Any] = field(default_factory=dict)
+    """Design knowledge for agents and estimators, in their briefing. It must hold nothing of the truth."""
     trends: Sequence[Trend] = ()
     """The report's panels. By default, one for each measured signal."""
     flowsheet: str = ""

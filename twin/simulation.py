@@ -18,6 +18,7 @@ from twin.engine.upsetting import Event, Upsets
 from twin.errors import InputError, require, unknown
 from twin.estimating import Post
 from twin.scenario import ScenarioLike, load_scenario
+from twin.shop import Shop
 from twin.streams import keys
 
 
@@ -27,6 +28,7 @@ class Watcher(Protocol):
     def on_action(self, time: float, commands: Mapping[str, float]) -> None: ...
     def on_event(self, event: Event) -> None: ...
     def on_estimate(self, time: float, estimator: str, estimate: Estimate) -> None: ...
+    def on_record(self, table: str, row: Mapping[str, float]) -> None: ...
 
 
 class Twin:
@@ -53,17 +55,20 @@ class Twin:
         self.failures = [0] * len(self.seeds)
         self.agent_name = "external" if agent is None else label(agent)
         self.agent_seconds, self.decisions = 0.0, 0
-        self._end = ticks(self.scenario.duration)
+        self.end = ticks(self.scenario.duration)
         self._controls = np.array([list(self.blueprint.inputs).index(c) for c in self.scenario.controls])
+        self.batches: dict[int, dict[str, tuple[float, float]]] = {}  # each sampled tag's truth and reading
         self._due = False
         self._check_options([self.agent_name, *map(label, estimators)])
         replicas = range(len(self.seeds))
         self.agents = [] if agent is None else [self._build("agent", agent, r)[0] for r in replicas]
         self.posts: dict[str, list[Post]] = {}
-        for part in estimators:
-            if label(part) in self.posts:
-                raise InputError(f"the estimator '{label(part)}' is given twice. Remove one.")
-            self.posts[label(part)] = [Post(label(part), *self._build("estimator", part, r)) for r in replicas]
+        needed = dict(getattr(self.agents[0], "estimators", {})) if self.agents else {}
+        for part in [*estimators, *(name for name in needed if name not in map(label, estimators))]:
+            name = label(part)
+            if name in self.posts:
+                raise InputError(f"the estimator '{name}' is given twice. Remove one.")
+            self.posts[name] = [Post(name, *self._build("estimator", part, r, needed.get(name))) for r in replicas]
         self.period = self._period(self.agent_name)
         if self.agents:
             self.period = _checked_period(getattr(self.agents[0], "period", None) or self.period)
@@ -77,7 +82,7 @@ class Twin:
     @property
     def done(self) -> bool:
         """Whether the scenario's duration is up."""
-        return self.clock.tick >= self._end
+        return self.clock.tick >= self.end
 
     @property
     def oracle(self) -> bool:
@@ -86,13 +91,13 @@ class Twin:
 
     def advance(self, until: float | str | None = None) -> None:
         """Run through every event up to a time, by default the end."""
-        last = self._end if until is None else min(ticks(seconds(until)), self._end)
+        last = self.end if until is None else min(ticks(seconds(until)), self.end)
         while self._run(last):
             self._decide()
 
     def next_decision(self) -> bool:
         """Run to where the agent would next decide. False if the run ended first."""
-        return self._run(self._end)
+        return self._run(self.end)
 
     def view(self, replica: int = 0) -> View:
         """What an agent sees now."""
@@ -146,10 +151,10 @@ class Twin:
         except InputError as error:
             raise InputError(f"options.{name}.period: {error}") from None
 
-    def _build(self, kind: str, part: Part, replica: int) -> tuple[Any, Briefing]:
+    def _build(self, kind: str, part: Part, replica: int, defaults: Any = None) -> tuple[Any, Briefing]:
         briefing = self.briefing(label(part), replica)
         options = {k: v for k, v in self.scenario.options.get(label(part), {}).items() if k != "period"}
-        return build(kind, part, briefing, options), briefing
+        return build(kind, part, briefing, dict(defaults or {}) | options), briefing
 
     def _check_options(self, in_use: list[str]) -> None:
         for name in self.scenario.options:
@@ -158,23 +163,27 @@ class Twin:
             require("agent or estimator", name, valid, f"{self.scenario.name}: options")
 
     def _start_processes(self) -> None:
-        Upsets(self.floor, self._report)
+        Upsets(self.floor, self.report)
         if self.posts:
             self.floor.listen(self._deliver)
-        for posts in self.posts.values():
-            self.clock.process(self._estimating(posts))
-        self.clock.process(self._deciding())
+        plant = self.blueprint.plant
+        if plant.operations is not None:
+            self.clock.process(plant.operations(Shop(self)))
+        if not plant.batch:
+            for posts in self.posts.values():
+                self.clock.process(self._estimating(posts))
+            self.clock.process(self._deciding())
 
     def _run(self, last: int) -> bool:
         """Run up to and including the tick `last`, but stop at a decision, and say whether it did."""
         clock = self.clock
-        while clock.peek() <= last:
+        while clock.peek() <= min(last, self.end):
             clock.step()
             if self._due:
                 self._due = False
                 return True
-        if last > clock.tick:
-            clock.after(last - clock.tick, Turn.RECORDER)
+        if min(last, self.end) > clock.tick:
+            clock.after(min(last, self.end) - clock.tick, Turn.RECORDER)
             clock.step()
         self.floor.observe()
         return False
@@ -182,10 +191,19 @@ class Twin:
     def _deciding(self) -> Process:
         period = ticks(self.period)
         yield self.clock.after(0, Turn.AGENT)
-        while self.clock.tick < self._end:
+        while self.clock.tick < self.end:
             self.floor.observe()
             self._due = True
             yield self.clock.after(period, Turn.AGENT)
+
+    def decision(self) -> Process:
+        """One decision of a batch plant, with the estimators' updates before it."""
+        yield self.clock.after(0, Turn.ESTIMATORS)
+        for posts in self.posts.values():
+            self._estimate(posts)
+        yield self.clock.after(0, Turn.AGENT)
+        self.floor.observe()
+        self._due = self.clock.tick < self.end
 
     def _decide(self) -> None:
         if not self.agents:
@@ -225,24 +243,33 @@ class Twin:
     def _fail(self, replica: int, kind: str, name: str, failure: Failure) -> None:
         self.failures[replica] += 1
         event = Event(self.time, self.time, "failure", kind, name, note=failure.reason)
-        self._report(range(replica, replica + 1), event)
+        self.report(range(replica, replica + 1), event)
 
     def _estimating(self, posts: list[Post]) -> Process:
         period = ticks(_checked_period(posts[0].period))
         yield self.clock.after(0, Turn.ESTIMATORS)
         while True:
-            self.floor.observe()
-            self.floor.publish()
-            for replica, post in enumerate(posts):
-                self._update(post, replica)
+            self._estimate(posts)
             yield self.clock.after(period, Turn.ESTIMATORS)
+
+    def _estimate(self, posts: list[Post]) -> None:
+        self.floor.observe()
+        self.floor.publish()
+        for replica, post in enumerate(posts):
+            self._update(post, replica)
 
     def _update(self, post: Post, replica: int) -> None:
         result, arrays = post.update(self.view(replica)), self.floor.arrays
         if isinstance(result, Failure):
             self._fail(replica, "estimator", post.name, result)
         elif result is not None:
-            post.score.add(self.time, result, arrays.values[replica], arrays.held["value"][replica])
+            truth, held = arrays.values[replica], arrays.held["value"][replica]
+            if result.batch is not None:
+                truth, held = truth.copy(), np.full(len(held), np.nan)
+                for tag, (true, read) in self.batches.get(result.batch, {}).items():
+                    truth[self.blueprint.model.index[str(self.blueprint.sensors[tag].signal)]] = true
+                    held[self.blueprint.tag_index[tag]] = read
+            post.score.add(self.time, result, truth, held)
             for watcher in self.watchers if replica == 0 else ():
                 watcher.on_estimate(self.time, post.name, result)
 
@@ -252,7 +279,8 @@ class Twin:
             for posts in self.posts.values():
                 posts[replica].inbox.append(own)
 
-    def _report(self, replicas: range, event: Event) -> None:
+    def report(self, replicas: range, event: Event) -> None:
+        """Tell the scores and the watchers of an event."""
         for posts in self.posts.values() if event.category == "fault" else ():
             for replica in replicas:
                 posts[replica].score.fault(event)
@@ -265,7 +293,7 @@ def _is_number(value: object) -> bool:
 
 
 def _checked_seeds(seed: int | Sequence[int]) -> list[int]:
-    seeds = list(seed) if isinstance(seed, Sequence | np.ndarray) else [seed]
+    seeds: list[Any] = list(seed) if isinstance(seed, Sequence | np.ndarray) else [seed]
     for each in seeds or [None]:
         if not isinstance(each, int | np.integer) or not 0 <= each < 2**63:
             raise InputError(f"a seed must be a whole number from 0 to 2**63 - 1, not {each!r}.")

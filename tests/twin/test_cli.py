@@ -10,9 +10,16 @@ import twin
 
 def test_run_report_and_export_go_end_to_end(command, tmp_path):
     out = tmp_path / "run.h5"
-    result = command.json("run", "evaporator-day", "--agent", "plant-pid", "--seed", 2, "--duration", "20min", "--out", out)
+    result = command.json(
+        "run", "evaporator-day", "--agent", "plant-pid", "--seed", 2, "--duration", "20min", "--out", out
+    )
     assert result["kpis"] == twin.run("evaporator-day", agent="plant-pid", seed=2, duration="20min").kpis
-    assert [result[key] for key in ("scenario", "agent", "seed", "duration_s")] == ["evaporator-day", "plant-pid", 2, 1200]
+    assert [result[key] for key in ("scenario", "agent", "seed", "duration_s")] == [
+        "evaporator-day",
+        "plant-pid",
+        2,
+        1200,
+    ]
     assert str(tmp_path / "run.html") in command("report", out)
     command("export", out, "--table", "readings", "--out", tmp_path / "readings.csv")
     assert (tmp_path / "readings.csv").read_text().startswith("time,arrival,tag,value,quality\n")

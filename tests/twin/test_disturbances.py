@@ -29,7 +29,9 @@ def test_a_sine_has_its_amplitude_and_period():
 
 
 def test_a_wander_has_its_sigma_and_correlation_time():
-    seen = load(duration="20h", period="1h", disturbances=[{"kind": "wander", "signal": "load", "sigma": 2, "period": 10}])
+    seen = load(
+        duration="20h", period="1h", disturbances=[{"kind": "wander", "signal": "load", "sigma": 2, "period": 10}]
+    )
     assert seen.std() == pytest.approx(2, rel=0.04)
     assert seen.autocorr(10) == pytest.approx(math.exp(-1), abs=0.03)
 

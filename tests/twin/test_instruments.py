@@ -127,11 +127,20 @@ def test_a_fault_adds_its_error_and_is_recorded_as_truth(fault, error):
     seen = run.readings.query("tag == 'load'")
     np.testing.assert_allclose(seen["value"] - seen["time"] / 10, [error(t) for t in seen["time"]], atol=1e-9)
     (event,) = run.events.query("category == 'fault'").itertuples()
-    assert (event.time, event.end, event.kind, event.target) == (50, 50 + fault.get("duration", 0), fault["kind"], "load")
+    assert (event.time, event.end, event.kind, event.target) == (
+        50,
+        50 + fault.get("duration", 0),
+        fault["kind"],
+        "load",
+    )
 
 
 def test_a_lasting_spike_fault_hits_its_share_of_readings():
-    seen = values("load", duration="2h", faults=[{"kind": "spike", "tag": "load", "duration": "2h", "size": 1, "probability": 0.25}])
+    seen = values(
+        "load",
+        duration="2h",
+        faults=[{"kind": "spike", "tag": "load", "duration": "2h", "size": 1, "probability": 0.25}],
+    )
     assert seen.mean() == pytest.approx(0.25, abs=0.015)
 
 

@@ -37,7 +37,9 @@ def show(scenario: ScenarioName, assignments: Assignments = None) -> None:
 def _plug_ins(kind: str) -> list[dict[str, Any]]:
     entries = []
     for name in plugins.names(kind):
-        points = {key.rpartition(".")[0]: p for key, p in plugins.registered(kind).items() if key.split(".")[-1] == name}
+        points = {
+            key.rpartition(".")[0]: p for key, p in plugins.registered(kind).items() if key.split(".")[-1] == name
+        }
         entry: dict[str, Any] = {"name": name, "description": plugins.summary(points[min(points)])}
         entries.append(entry if kind == "plant" else entry | {"plants": [] if "" in points else sorted(points)})
     return entries

@@ -105,6 +105,7 @@ class Blueprint:
             delays=dict(self.delays),
             actuators={name: scenario.actuators.get(name, Actuator()) for name in self.inputs},
             setpoints=dict(self.plant.setpoints),
+            knowledge=dict(self.plant.knowledge),
             schedule=tuple(sorted(scenario.schedule, key=lambda move: move.start)),
             period=period,
             step=scenario.step,

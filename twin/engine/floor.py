@@ -60,6 +60,16 @@ class Floor:
             self._make_room(self.clock.tick)
         self._check(kernel.command(self.arrays, self.clock.tick, inputs, commands))
 
+    def sample(self, tag: str, index: int) -> float:
+        """Measure an on-demand tag of replica 0, which must be settled. Returns what it read."""
+        blueprint, now = self.blueprint, self.clock.tick
+        if self.arrays.progress["flying"][0] + len(blueprint.tags) >= self.arrays.flight.shape[1] // 2:
+            room = 2 * self.arrays.flight.shape[1] + len(blueprint.tags)  # the polled tags keep theirs
+            self.arrays = self.arrays._replace(flight=np.resize(self.arrays.flight, (1, room)))
+        self._seen = min(self._seen, now - 1)  # it may arrive at once
+        group = list(blueprint.bus).index(blueprint.sensors[tag].group)
+        return kernel.sample(self.arrays, 0, group, blueprint.channels[tag], now, index)
+
     def readings(self, replica: int) -> Readings:
         """A copy of a replica's held readings."""
         blueprint = self.blueprint

@@ -66,13 +66,13 @@ def _refresh(a: Arrays, replica: int) -> None:
 
 
 @lean
-def sample(a: Arrays, replica: int, number: int, sensors: np.ndarray, now: int, index: int) -> None:
-    """Measure some sensors of an on-demand group, and send them."""
-    for place in sensors:
-        channel = a.channels[replica, place]
-        channel.signal = a.values[replica, a.sensors[place].place]
-        measure(a.sensors[place], channel, now, index)
-        poll(a, replica, number, place, place + 1, now, index, now - 1)
+def sample(a: Arrays, replica: int, group: int, place: int, now: int, index: int) -> float:
+    """Measure one sensor of an on-demand group, and send it. Returns what it read."""
+    channel = a.channels[replica, place]
+    channel.signal = a.values[replica, a.sensors[place].place]
+    measure(a.sensors[place], channel, now, index)
+    poll(a, replica, group, place, place + 1, now, index, now - 1)
+    return channel.value
 
 
 @lean

@@ -47,9 +47,10 @@ class Environment(gymnasium.Env[np.ndarray, np.ndarray]):
         if twin is None or twin.done:
             raise gymnasium.error.ResetNeeded("call reset() to start an episode")
         twin.act(self.coding.commands(action, (len(self.coding.controls),)))
-        truncated = not twin.next_decision()
+        over = not twin.next_decision()
+        terminated = over and twin.time < twin.scenario.duration  # the operations finished their work
         before, self._cost = self._cost, twin.floor.arrays.totals.item(0)
-        return self._observation(twin), before - self._cost, False, truncated, {"time": twin.time}
+        return self._observation(twin), before - self._cost, terminated, over and not terminated, {"time": twin.time}
 
     def _observation(self, twin: Twin) -> np.ndarray:
         return self.coding.observations(twin.floor.arrays.held, twin.clock.tick)[0]
