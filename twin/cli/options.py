@@ -28,6 +28,13 @@ RunOutput = Annotated[Path | None, Option("--out", metavar="RUN.h5", help="Recor
 Force = Annotated[bool, Option("--force", help="Replace an existing output, once the new one is whole.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 
+DataFile = Annotated[Path, Argument(metavar="DATA", help="A table: CSV, TSV, whitespace columns, xlsx or Parquet.")]
+Delimiter = Annotated[str | None, Option("--delimiter", help="Between DATA's cells: a character, tab or space.")]
+Decimal = Annotated[str | None, Option("--decimal", help="DATA's decimal mark: . or ,")]
+Encoding = Annotated[str | None, Option("--encoding", help="DATA's text encoding, such as cp1250.")]
+Sheet = Annotated[str | None, Option("--sheet", help="The workbook's sheet to read.")]
+HeaderRow = Annotated[int | None, Option("--header-row", help="The line of DATA's column names; 0 for none.")]
+
 
 def settings_of(assignments: list[str] | None, duration: str | None = None) -> dict[str, Any]:
     """What `--set` and `--duration` say."""
