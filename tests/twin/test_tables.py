@@ -14,11 +14,11 @@ FORMS = {
     "semicolons": "flow;brix\r\n1234,5;12,4\r\n1180,25;-0,5\r\nBad Input;13\r\n990;12,125\r\n",
     "thousands": 'flow,brix\r"1,234.5",12.4\r"1,180.25",−0.5\r#N/A,13\r990,12.125',
     "european": "sep=;\nFlow ;  BRIX\n1.234,5;12,4\n1 180,25;-,5\n-;1,3E1\n990;12,125\n",
-    "titled": "Mill report, 3 March\n\nflow\tbrix\nt/h\t°Bx\n1234.5\t12.4\n\n1180.25\t-0.5\nNaN\t13\n990\t12.125\nEnd\n",
+    "titled": "Mill, 3 March\n\nflow\tbrix\nt/h\t°Bx\n1234.5\t12.4\n\n1180.25\t-0.5\nNaN\t13\n990\t12.125\nEnd\n",
     "metadata": "Site,North\nInterval,60\nflow,brix\n1234.5,12.4\n1180.25,-0.5\nNA,13\nflow,brix\n990,12.125\n",
     "totalled": "day,flow,brix\na,１２３４.５,12.4\nmin,1180.25,-0.5\nc,,13\nd,990,12.125\nTotal,3404.75,\n",
     "spaces": "# flow brix\n 1234.5   12.4\n1180.25 -0.5\nBad Input 13\n990 12.125\n",
-    "aligned": "Day log\nFlow (t/h)   Brix\n----------   ----\n1234,5   12,4\n1180,25   -0,5\nNo Data   13\n990   12,125\n",
+    "aligned": "Log\nFlow (t/h)   Brix\n----------   ----\n1234,5   12,4\n1180,25   -0,5\nNo Data   13\n990   12,125\n",
     "stamped": "time,Flow [t/h],brix,\n"
     + "".join(f"2024-03-01 10:0{n},{f},{b},\n" for n, (f, b) in enumerate(zip(FLOW, BRIX, strict=True))),
 }
