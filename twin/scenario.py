@@ -1,5 +1,6 @@
 """A scenario: one plant, with its instruments, upsets and controller, fully resolved."""
 
+import json
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -57,15 +58,37 @@ class Scenario(Settings):
 
     def to_table(self) -> dict[str, Any]:
         """The settings that differ from a key's default, as plain data."""
-        return {"version": self.version} | self.model_dump(mode="json", exclude_defaults=True)
+        table = self.model_dump(mode="json", exclude_defaults=True, exclude={"options"})
+        options = _copied(self.options)  # from Python, they may be objects
+        return {"version": self.version} | table | ({"options": options} if options else {})
 
     def to_toml(self) -> str:
         """The scenario as a file that needs no other."""
         table = self.to_table()
+        if "options" in table:
+            table["options"] = json.loads(json.dumps(table["options"], default=_described))
+            table["options"] = {n: {k: v for k, v in o.items() if v is not None} for n, o in table["options"].items()}
         lists = {key: table.pop(key, []) for key in ("schedule", *_NAMED_LISTS)}
         entries = (f"[[{key}]]\n{tomli_w.dumps(entry)}" for key in lists for entry in lists[key])
         text = "\n".join([tomli_w.dumps(table), *entries])
         return re.sub(r"\[\n +([^\n]+),\n +([^\n]+),\n\]", r"[\1, \2]", text)  # a pair on one line
+
+
+def _copied(table: Any) -> Any:
+    if isinstance(table, list):
+        return [_copied(item) for item in table]
+    return {key: _copied(value) for key, value in table.items()} if isinstance(table, dict) else table
+
+
+def _described(value: object) -> object:
+    """An option that TOML cannot hold, such as a network, is written down by its type."""
+    return (
+        value.tolist()
+        if hasattr(value, "tolist")
+        else str(value)
+        if isinstance(value, Path)
+        else f"<{type(value).__name__}>"
+    )
 
 
 ScenarioLike = str | Path | Scenario | Mapping[str, Any]

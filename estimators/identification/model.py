@@ -1,0 +1,190 @@
+"""An identified linear model, and what can be asked of it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from estimators.identification.filters import all_pole, all_zero, is_stable
+from estimators.identification.methods import Fit
+from estimators.identification.records import Data, Orders, Records
+from twin.errors import InputError, require
+
+
+class Errors(NamedTuple):
+    """In the output's own units. The first is fed the measured outputs, and so flatters a model."""
+
+    one_step_rmse: float
+    simulation_rmse: float
+
+
+class ResidualTest(NamedTuple):
+    """Correlations at `lags`, and the chance of ones as large if the model were right."""
+
+    lags: np.ndarray
+    correlations: np.ndarray
+    band: float  # a single correlation's 95 % limit
+    p_value: float
+
+
+@dataclass(frozen=True)
+class LinearModel:
+    """A(q) y(t) = Σ B(q) u(t − nk) + offset + C(q)/D(q) e(t). A, C and D omit their leading 1."""
+
+    method: str
+    output: str
+    inputs: tuple[str, ...]
+    orders: Orders
+    estimate: Fit
+    means: np.ndarray  # of the output and the inputs; the estimate is about them
+    rows: int
+    period: float = 1.0
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def a(self) -> np.ndarray:
+        """A's coefficients."""
+        return self.estimate.theta[: self.orders.na]
+
+    @property
+    def b(self) -> dict[str, np.ndarray]:
+        """Each input's coefficients."""
+        return self._by_input(self.estimate.theta)
+
+    @property
+    def nk(self) -> dict[str, int]:
+        """Each input's delay, in samples."""
+        return dict(zip(self.inputs, self.orders.nk, strict=True))
+
+    @property
+    def a_std(self) -> np.ndarray:
+        """The standard errors of `a`."""
+        return self._errors[: self.orders.na]
+
+    @property
+    def b_std(self) -> dict[str, np.ndarray]:
+        """The standard errors of `b`."""
+        return self._by_input(self._errors)
+
+    @property
+    def offset(self) -> float:
+        """The constant term, for signals in their own units."""
+        forced = sum(b.sum() * mean for b, mean in zip(self.b.values(), self.means[1:], strict=True))
+        return float(self.estimate.theta[-1] + (1 + self.a.sum()) * self.means[0] - forced)
+
+    @property
+    def noise_variance(self) -> float:
+        """Of e."""
+        return self.estimate.variance
+
+    @property
+    def stable(self) -> bool:
+        """Whether every pole is inside the unit circle."""
+        return is_stable(self.a)
+
+    @property
+    def gains(self) -> dict[str, float]:
+        """Each input's static gain; NaN if the model is unstable."""
+        return {name: float(b.sum() / (1 + self.a.sum())) if self.stable else math.nan for name, b in self.b.items()}
+
+    def predict(self, data: Data) -> np.ndarray:
+        """The output one step ahead, for each row. It is NaN where the regressors would span a gap."""
+        records = self._records(data)
+        rows, residuals, _ = self._residuals(records)
+        return self._placed(records, rows, records.values[rows, 0] - residuals)
+
+    def simulate(self, data: Data) -> np.ndarray:
+        """The output from the inputs alone. Measured outputs only start it, and restart it after a gap."""
+        records = self._records(data)
+        rows, regressors, _, depth = records.regression(self.orders)
+        na = self.orders.na
+        forcing = regressors[:, na:] @ self.estimate.theta[na:]
+        return self._placed(records, rows, all_pole(forcing, self.a, depth, np.ascontiguousarray(regressors[:, :na])))
+
+    def errors(self, data: Data) -> Errors:
+        """The one-step and the free-run error on some data."""
+        measured = Records.of(data, self.inputs, self.output).values[:, 0]
+        predicted = self.predict(data)
+        usable = ~np.isnan(predicted)
+        if not usable.any():
+            raise InputError(f"too few rows: the model needs more than {self.orders.reach} in a row without a gap.")
+        with np.errstate(over="ignore", invalid="ignore"):
+            squares = [np.mean((values - measured)[usable] ** 2) for values in (predicted, self.simulate(data))]
+        return Errors(*(math.sqrt(square) if square < math.inf else math.inf for square in squares))
+
+    def residual_tests(self, data: Data, lags: int = 20) -> dict[str, ResidualTest]:
+        """Under the output's name, Ljung and Box's test of whiteness; under each input's, of correlation with it."""
+        from scipy.special import chdtrc
+
+        records = self._records(data)
+        rows, residuals, depth = self._residuals(records)
+        count, residuals = len(rows), residuals - residuals.mean()
+        lags = max(min(lags, count // 5), 1)
+        own = _correlations(residuals, residuals, depth, lags)
+        statistic = count * (count + 2) * np.sum(own[1:] ** 2 / (count - np.arange(1, lags + 1)))
+        freedom = max(lags - (self.orders.nc or self.orders.na), 1)
+        tests = {
+            self.output: ResidualTest(np.arange(1, lags + 1), own[1:], 1.96 / count**0.5, chdtrc(freedom, statistic))
+        }
+        for place, name in enumerate(self.inputs, 1):
+            signal = records.values[rows, place] - records.values[rows, place].mean()
+            cross, spectrum = _correlations(residuals, signal, depth, lags), _correlations(signal, signal, depth, lags)
+            # A smooth input makes neighbouring correlations alike, and coloured residuals widen them all.
+            alike = spectrum[np.abs(np.subtract.outer(np.arange(lags + 1), np.arange(lags + 1)))]
+            spread = max(1 + 2 * own[1:] @ spectrum[1:], 1.0) / count
+            statistic = cross @ np.linalg.pinv(alike, 1e-8, hermitian=True) @ cross / spread
+            freedom = max(lags + 1 - self.orders.nb[place - 1], 1)
+            tests[name] = ResidualTest(np.arange(lags + 1), cross, 1.96 * spread**0.5, chdtrc(freedom, statistic))
+        return tests
+
+    def step_response(self, input: str, samples: int) -> np.ndarray:
+        """The output's change after a unit step of one input at sample 0."""
+        forcing = np.cumsum(np.concatenate([self._numerator(input), np.zeros(samples)]))[:samples]
+        return all_pole(forcing, self.a, np.arange(samples), np.zeros((0, 0)))
+
+    def to_scipy(self, input: str | None = None) -> Any:
+        """The `scipy.signal.dlti` from one input, by default the first, to the output's change."""
+        from scipy.signal import dlti
+
+        numerator, denominator = self._numerator(input or self.inputs[0]), np.concatenate([[1.0], self.a])
+        length = max(len(numerator), len(denominator))
+        numerator, denominator = (np.pad(part, (0, length - len(part))) for part in (numerator, denominator))
+        return dlti(np.trim_zeros(numerator, "f"), denominator, dt=self.period)
+
+    def summary(self) -> dict[str, Any]:
+        """The model as plain data."""
+        keys = ("method", "output", "period", "rows", "a", "b", "nk", "a_std", "b_std", "offset", "noise_variance")
+        noise = {"c": self.estimate.c, "d": self.estimate.d}
+        return {key: getattr(self, key) for key in (*keys, "gains", "stable")} | noise
+
+    @property
+    def _errors(self) -> np.ndarray:
+        return np.sqrt(np.abs(np.diag(self.estimate.covariance)))
+
+    def _by_input(self, vector: np.ndarray) -> dict[str, np.ndarray]:
+        parts = np.split(vector[self.orders.na : -1], np.cumsum(self.orders.nb)[:-1])
+        return dict(zip(self.inputs, parts, strict=True))
+
+    def _numerator(self, input: str) -> np.ndarray:
+        require("input", input, self.inputs)
+        return np.concatenate([np.zeros(self.nk[input]), self.b[input]])
+
+    def _records(self, data: Data | Mapping[str, Any]) -> Records:
+        return Records.of(data, self.inputs, self.output).centred(self.means)
+
+    def _residuals(self, records: Records) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        rows, regressors, target, depth = records.regression(self.orders)
+        noise = all_zero((target - regressors @ self.estimate.theta)[:, None], self.estimate.d, depth)[:, 0]
+        return rows, all_pole(np.ascontiguousarray(noise), self.estimate.c, depth, np.zeros((0, 0))), depth
+
+    def _placed(self, records: Records, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+        result = np.full(len(records.values), np.nan)
+        result[rows] = values + self.means[0]
+        return result
+
+
+def _correlations(later: np.ndarray, earlier: np.ndarray, depth: np.ndarray, lags: int) -> np.ndarray:
+    sums = [(later * (depth >= lag))[lag:] @ earlier[: len(earlier) - lag] for lag in range(lags + 1)]
+    return np.array(sums) / max(math.sqrt((later @ later) * (earlier @ earlier)), 1e-300)
