@@ -37,12 +37,12 @@ from twin.math import Scalar, log, smooth_max
 class Calibration:
     """Fitted to heats on a new lining, by `python -m benchmarks.bof_study calibrate`."""
 
-    manganese_burnt: float = 0.629
+    manganese_burnt: float = 0.628
     phosphorus_burnt: float = 0.862
-    feo_base: float = 5.78  # t in the slag at 0.06 % carbon
-    feo_slope: float = 4.33  # t for each e-fold fall of the carbon above its floor
-    feo_stirring: float = 8.67  # t more as the stirring weakens
-    gas_temperature: float = 1452.0  # °C, mean over the blow
+    feo_base: float = 5.72  # t in the slag at 0.06 % carbon
+    feo_slope: float = 4.05  # t for each e-fold fall of the carbon above its floor
+    feo_stirring: float = 8.55  # t more as the stirring weakens
+    gas_temperature: float = 1465.0  # °C, mean over the blow
     lining_reached: float = 1600.0  # °C, assumed: by the end of the blow
 
 
@@ -86,10 +86,24 @@ def heat_balances(s: Signals, p: Parameters, fit: Calibration = Calibration()) -
     ]
 
 
+USUAL_END = {
+    "ore_added": 4.5,
+    "oxygen_blown": 15_200.0,
+    "steel_mass": 305.0,
+    "slag_mass": 30.0,
+    "slag_feo": 22.0,
+    "slag_cao": 55.0,
+    "slag_sio2": 14.0,
+    "gas_carbon": 12.0,
+    "gas_burnt": 0.15,
+}
+"""What the balances give for a charge and an aim, each with a first guess."""
+
 BALANCES = Balances(
     equations=heat_balances,
     measured=(*CHARGE, *END),
-    unmeasured={"slag_mass": 30.0},
+    guesses=USUAL_END | {"carbon": 0.06},
+    unmeasured={"slag_mass": USUAL_END["slag_mass"]},
     errors={
         "heat_error": 0.75,
         "feo_error": 0.35,
@@ -107,16 +121,3 @@ BALANCES = Balances(
     batch="heat",
     age="lining_age",
 )
-
-USUAL_END = {
-    "ore_added": 3.5,
-    "oxygen_blown": 15_300.0,
-    "steel_mass": 305.0,
-    "slag_mass": 30.0,
-    "slag_feo": 22.0,
-    "slag_cao": 55.0,
-    "slag_sio2": 14.0,
-    "gas_carbon": 12.0,
-    "gas_burnt": 0.15,
-}
-"""What the balances give for a charge and an aim, each with a first guess."""
