@@ -1,0 +1,32 @@
+"""The furnace's instruments. No slab is measured between the charging table and the pyrometer, and no core ever."""
+
+from plants.furnace.parameters import ZONES
+from twin import PollGroup, Sensor
+
+BUS = {
+    "panel": PollGroup(period=10, latency=1, lost=0.002, encoding="float32"),
+    "mill": PollGroup(period=10),
+    "analyser": PollGroup(period=60, latency=2, lost=0.005, encoding="float32"),
+    "tracking": PollGroup(on_demand=True),
+    "pyrometer": PollGroup(on_demand=True, latency=2, lost=0.01),
+}
+
+_THERMOCOUPLE = Sensor(group="panel", sigma=1.0, lag=45, coloured_sigma=3.0, coloured_time=4 * 3600, resolution=0.1)
+_ANALYSER = {"group": "analyser", "lag": 40, "dead_time": 60}
+
+SENSORS = {
+    **{f"{zone}_temperature": _THERMOCOUPLE for zone in ZONES},
+    **{f"{zone}_fuel": Sensor(group="panel", sigma="0.5%", low=0, high=4000) for zone in ZONES},
+    **{f"{zone}_air": Sensor(group="panel", sigma="1%") for zone in ZONES},
+    "flue_temperature": Sensor(signal="preheat_flue", group="panel", sigma=2.0, lag=30, resolution=0.1),
+    "air_temperature": Sensor(group="panel", sigma=1.0, lag=30, resolution=0.1),
+    "flue_oxygen": Sensor.model_validate(_ANALYSER | {"sigma": 0.08}),
+    "flue_co2": Sensor.model_validate(_ANALYSER | {"sigma": 0.08}),
+    "flue_co": Sensor.model_validate(_ANALYSER | {"sigma": 0.005}),
+    **{tag: Sensor(group="mill") for tag in ("discharge_setpoint", "pace", "mill_delay", "walk_progress")},
+    "walks": Sensor(group="tracking"),
+    "entry_thickness": Sensor(group="tracking", sigma=0.0005, resolution=0.0001),
+    "entry_temperature": Sensor(group="tracking", sigma=3.0, resolution=1),
+    "pyrometer": Sensor(signal="discharge_surface", group="pyrometer", sigma=4.0, resolution=1),
+}
+AFTER_WALK = ("walks", "entry_thickness", "entry_temperature")

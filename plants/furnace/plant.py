@@ -1,0 +1,80 @@
+"""The furnace as a plant: its instruments, its operations and how it is scored."""
+
+import math
+
+from plants.furnace.instruments import BUS, SENSORS
+from plants.furnace.line import operations
+from plants.furnace.model import AIR_DEMAND, HEAT_FLOWS, UNSETTLED
+from plants.furnace.parameters import CAPACITIES, PLACES, ZONES, Parameters
+from plants.furnace.start import running
+from twin import Plant, Signals, Totals, Trend
+from twin.math import Scalar, minimum
+
+HOTTEST = {"preheat": 1250.0, "heating": 1360.0, "soak": 1330.0}  # °C, for the roof and the recuperator
+
+
+def _tally(s: Signals, p: Parameters) -> dict[str, Scalar]:
+    # The last slab is still warming, so its error counts more as its discharge nears. The weight's mean is 1.
+    weight = (1 - s.mill_delay) * 3 * minimum(s.walk_progress, 1.0) ** 2
+    error = (s.discharge_mean - s.discharge_setpoint) / p.tolerance
+    rates = {"cost": weight * error**2 / 3600 + p.fuel_price * s.heat_input / 1000}
+    rates |= {name: s[name] / 1000 for name in ("heat_input", *HEAT_FLOWS)}  # GJ
+    return rates | dict.fromkeys(("slabs", "tonnes", "error_squares"), 0.0)  # entered as each slab leaves
+
+
+def _kpis(totals: Totals) -> dict[str, float]:
+    return {
+        "temperature_rmse": math.sqrt(totals.ratio("error_squares", "slabs")),
+        "fuel_per_tonne": totals.ratio("heat_input", "tonnes"),
+        "throughput": 3600 * totals.mean("tonnes"),
+        "efficiency": totals.ratio("heat_to_slabs", "heat_input"),
+    }
+
+
+FURNACE = Plant(
+    model=running(UNSETTLED),
+    sensors=SENSORS,
+    bus=BUS,
+    step=5,
+    period=60,
+    duration=8 * 3600,
+    operations=operations,
+    tally=_tally,
+    kpis=_kpis,
+    disturbances={"mill-delay": {"kind": "step", "signal": "mill_delay", "size": 1.0}},
+    setpoints={"discharge_mean": "discharge_setpoint"},
+    limits={
+        **{f"{zone}_temperature": (0.0, HOTTEST[zone]) for zone in ZONES},
+        "discharge_surface": (0.0, 1290.0),  # the scale starts to melt
+        "discharge_spread": (-60.0, 60.0),
+        "flue_co": (-1.0, 0.2),
+    },
+    knowledge={"air_demand": AIR_DEMAND, "hottest": HOTTEST, "positions": {z: tuple(at) for z, at in PLACES.items()}},
+    observed={
+        "preheat_temperature": (750, 1300),
+        "heating_temperature": (1050, 1400),
+        "soak_temperature": (1100, 1350),
+        "flue_temperature": (700, 1250),
+        "air_temperature": (300, 650),
+        **{f"{zone}_fuel": (0, CAPACITIES[zone]) for zone in ZONES},
+        "flue_oxygen": (0, 8),
+        "flue_co": (0, 2),
+        "pyrometer": (1130, 1330),
+        "discharge_setpoint": (1120, 1320),
+        "pace": (540, 1080),
+        "mill_delay": (0, 1),
+        "walk_progress": (0, 1),
+        "entry_thickness": (0.16, 0.24),
+        "entry_temperature": (0, 400),
+    },
+    trends=[
+        Trend(
+            "The slab next to leave", ["discharge_mean", "discharge_surface", "discharge_core", "discharge_setpoint"]
+        ),
+        Trend("Zones", [f"{zone}_temperature" for zone in ZONES]),
+        Trend("Fuel", [f"{zone}_fuel" for zone in ZONES]),
+        Trend("Flue", ["flue_oxygen", "flue_co"]),
+        Trend("Air ratio and gas strength", ["air_ratio", "gas_strength"]),
+    ],
+    units={"temperature_rmse": "K", "fuel_per_tonne": "GJ/t", "throughput": "t/h"},
+)
