@@ -7,8 +7,9 @@ from plotly.subplots import make_subplots
 from plants.bof.campaign import DRIFTS
 from plants.bof.parameters import CARBON_BAND, TEMPERATURE_BAND
 from twin import Run
+from twin.report.page import COLOURS, Figure, Section, Text
 
-HIT, MISS, TRUE, ESTIMATED = "#0072b2", "#d55e00", "#8a8f98", "#0072b2"
+HIT, MISS, TRUE, ESTIMATED = COLOURS[0], COLOURS[1], "#8a8f98", COLOURS[0]
 PHASES = (  # name, the columns of its start and end, colour
     ("Charge", "start", "blow_start", "#e69f00"),
     ("Blow", "blow_start", "blow_end", "#d55e00"),
@@ -16,6 +17,20 @@ PHASES = (  # name, the columns of its start and end, colour
     ("Tap and slag off", "tap_start", "end", "#009e73"),
 )
 DAY, HOUR = 86_400.0, 3600.0
+
+
+def sections(run: Run) -> list[Section]:
+    """Nothing for a run that finished no heat."""
+    if "heats" not in run.tables:
+        return []
+    heats = run.records("heats")
+    hits = f"{heats.hit.sum():.0f} of {len(heats)} heats met their grade at the first sample, on true values."
+    days = int(heats.end.max() // DAY) + 1
+    return [
+        Section("End points", [Text(hits), Figure(end_points(heats), height=440)]),
+        Section("Parameters", [Figure(parameters(run, heats), height=150 * len(DRIFTS))]),
+        Section("Timeline of heats", [Figure(timeline(run, heats), height=140 + 22 * days)]),
+    ]
 
 
 def end_points(heats: pd.DataFrame) -> go.Figure:
@@ -39,7 +54,7 @@ def end_points(heats: pd.DataFrame) -> go.Figure:
     figure.add_shape(type="rect", row=1, col=1, **corners, **box)
     figure.add_hrect(-TEMPERATURE_BAND, TEMPERATURE_BAND, row=1, col=2, **box)
     figure.add_hrect(-CARBON_BAND, CARBON_BAND, row=2, col=2, **box)
-    return figure.update_layout(height=440)
+    return figure
 
 
 def parameters(run: Run, heats: pd.DataFrame) -> go.Figure:
@@ -58,7 +73,7 @@ def parameters(run: Run, heats: pd.DataFrame) -> go.Figure:
     for number in heats.heat[(heats.lining_age == 0) & (heats.heat > 1)]:
         figure.add_vline(number, line={"color": TRUE, "dash": "dot"})
     figure.update_xaxes(title_text="Heat", row=len(DRIFTS), col=1)
-    return figure.update_layout(height=150 * len(DRIFTS))
+    return figure
 
 
 def timeline(run: Run, heats: pd.DataFrame) -> go.Figure:
@@ -81,4 +96,4 @@ def timeline(run: Run, heats: pd.DataFrame) -> go.Figure:
     figure.add_trace(marks)
     figure.update_xaxes(title_text="Hour", range=[0, 24], dtick=3)
     figure.update_yaxes(title_text="Day", autorange="reversed", dtick=1)
-    return figure.update_layout(barmode="overlay", height=140 + 22 * int(heats.end.max() // DAY + 1))
+    return figure.update_layout(barmode="overlay")
