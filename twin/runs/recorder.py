@@ -119,9 +119,9 @@ class Recorder:
             self._twin.clock.after(0, Turn.RECORDER).callbacks.append(self._commit)  # when the instant is over
 
     def _end_stretch(self, _: object) -> None:
-        if self._recording:
-            self._commit(None)
-            self._twin.clock.after(self._stretch, Turn.RECORDER).callbacks.append(self._end_stretch)
+        self._commit(None)
+        self._twin.floor.publish()  # a twin that runs on after the block must not pile up readings
+        self._twin.clock.after(self._stretch, Turn.RECORDER).callbacks.append(self._end_stretch)
 
     def _commit(self, _: object) -> None:
         if self._recording:
@@ -142,6 +142,7 @@ class Recorder:
                 with suppress(OSError):  # the first error is the one to tell of
                     self._write(self._so_far(reached).model_copy(update={"reason": _reason(error)}))
             self._recording = False
+            self._twin.floor.keep_truth(0)
             if self in self._twin.watchers:
                 self._twin.watchers.remove(self)
 
