@@ -75,7 +75,7 @@ class Trends:
 
     def panel(self, title: str, names: Sequence[str]) -> Figure:
         """Everything that is known of some signals."""
-        traces = []
+        traces: list[Trace] = []
         for place, name in enumerate(names):
             traces += self._traces(name, COLOURS[place % len(COLOURS)], alone=len(names) == 1)
         traces.sort(key=lambda trace: trace.pop("layer"))

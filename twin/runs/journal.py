@@ -41,7 +41,7 @@ class JournaledFile(io.RawIOBase):
         for offset, data in (*self._patches, (self._committed, self._tail)):
             low, high = max(start, offset), min(end, offset + len(data))
             if low < high:
-                view[low - start : high - start] = data[low - offset : high - offset]
+                view[low - start : high - start] = bytes(data[low - offset : high - offset])
         self._position = end
         return len(view)
 
