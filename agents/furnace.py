@@ -1,4 +1,4 @@
-"""The furnace's conventional control. Gains were tuned for cost by benchmarks/furnace_tuning.py."""
+"""The furnace's conventional control. Its options were tuned for cost by benchmarks/furnace_tuning.py."""
 
 import math
 
@@ -6,19 +6,19 @@ from twin import Briefing, InputError, View
 
 ZONES = ("preheat", "heating", "soak")
 LOOPS = {"preheat": (14.0, 240.0), "heating": (18.0, 240.0), "soak": (7.0, 240.0)}  # m³/h per K, and reset time in s
-RICHEST = 1.02  # air ratio below which the cross-limit lets no burner go
+RICHEST = 1.0  # air ratio below which the cross-limit lets no burner go
 LEAD = 0.15  # most air ratio added, to bring the air up ahead of the gas
-RATIOS = (1.0, 1.3)  # within which the oxygen trim works
+RATIOS = (1.02, 1.3)  # within which the oxygen trim works
 OXYGEN_GAIN = 1.2e-4  # air ratio a second, for each % of oxygen
 MOST_TRIM, MOST_ERROR = 80.0, 25.0  # K; the second keeps a reading through scale or steam from upsetting the trim
-SETBACK_SHARES = {"preheat": 1.0, "heating": 1.0, "soak": 0.25}  # the soak zone must stay ready for the mill
-PACE_SHARES = {"preheat": 1.0, "heating": 1.0, "soak": 0.25}
+SHARES = {"preheat": 1.0, "heating": 1.0, "soak": 0.25}  # of a setback or a change of pace: the soak zone stays ready
+HANDOVER = 300.0  # s, the time constant with which a loop leaves the temperature at which it took over
 
 
 class ZonePid:
     """Zone temperature loops with cross-limited fuel and air, an oxygen trim, a delay setback and a pyrometer trim.
 
-    Every loop moves on from the last command, so it neither winds up nor bumps when it takes over.
+    Each loop starts from the last command and the present temperature, so it takes over without a bump.
 
     `gain` scales the zone loops. `oxygen` is the flue's set-point in %. In a delay the zones are set back by up to
     `setback` K, with the time constant `setback_time`, and they come back with `recovery_time`. `pace_gain` is the K
@@ -31,14 +31,14 @@ class ZonePid:
         self,
         briefing: Briefing,
         gain: float = 1.0,
-        oxygen: float = 1.5,
-        setback: float = 100.0,
+        oxygen: float = 1.8,
+        setback: float = 140.0,
         setback_time: float = 900.0,
-        recovery_time: float = 900.0,
-        pace_gain: float = 200.0,
-        trim_gain: float = 0.15,
+        recovery_time: float = 1200.0,
+        pace_gain: float = 40.0,
+        trim_gain: float = 0.75,
         skin: float = 13.0,
-        preheat_shift: float = 0.0,
+        preheat_shift: float = -60.0,
         soak_shift: float = 0.0,
     ) -> None:
         if not min(gain, oxygen, setback_time, recovery_time) > 0:
@@ -53,6 +53,7 @@ class ZonePid:
         self.controls, self.interval = {control.name: control for control in briefing.controls}, briefing.period
         self.trim, self.held_back, self.ratio = 0.0, 0.0, math.nan
         self.errors: dict[str, float] = {}
+        self.offsets: dict[str, float] = {}
         self.last_call, self.last_slab = -math.inf, -math.inf
 
     def act(self, view: View) -> dict[str, float]:
@@ -68,9 +69,9 @@ class ZonePid:
 
     def setpoint(self, zone: str, view: View) -> float:
         """A zone's set-point now, °C."""
-        pace = self.pace_gain * PACE_SHARES[zone] * math.log(self.design_pace / view["pace"])
+        pace = self.pace_gain * SHARES[zone] * math.log(self.design_pace / view["pace"])
         wanted = view["discharge_setpoint"] + self.profile[zone] + self.trim + pace
-        return min(wanted, self.hottest[zone] - 15.0) - self.setback * SETBACK_SHARES[zone] * self.held_back
+        return min(wanted, self.hottest[zone] - 15.0) - self.setback * SHARES[zone] * self.held_back
 
     def _follow_line(self, view: View) -> None:
         delayed = view["mill_delay"] > 0.5
@@ -94,7 +95,11 @@ class ZonePid:
             self.errors.pop(zone, None)
             return view.commands[fuel.name]
         error, (gain, reset) = self.setpoint(zone, view) - view[tag], LOOPS[zone]
-        move = self.gain * gain * (error - self.errors.get(zone, error) + error * self.interval / reset)
+        if zone not in self.errors:
+            self.offsets[zone], self.errors[zone] = error, 0.0
+        error -= self.offsets[zone]
+        self.offsets[zone] *= math.exp(-self.interval / HANDOVER)
+        move = self.gain * gain * (error - self.errors[zone] + error * self.interval / reset)
         self.errors[zone] = error
         return _clip(view.commands[fuel.name] + move, fuel.low, fuel.high)
 

@@ -147,9 +147,10 @@ class Flue:
 
 
 def products(fuel: Fuel, gas: Scalar, air: Scalar, rounding: float = 1e-12) -> dict[str, Scalar]:
-    """The flue of so many moles of gas and of air. The corner at stoichiometry is rounded over `rounding` of O₂ per gas.
+    """The flue of so many moles of gas and of air.
 
-    The atoms balance exactly, rounded or not. It takes the tracer's symbols too.
+    The corner at stoichiometry is rounded over `rounding` moles of O₂ per mole of gas, and the atoms still balance
+    exactly. It takes the tracer's symbols too.
     """
     lack = fuel.oxygen_demand - AIR["O2"] * air / gas
     unburnt = 2 * smooth_max(lack, 0.0, rounding)  # CO and H₂ together

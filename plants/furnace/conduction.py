@@ -1,7 +1,7 @@
 """Conduction through half of a slab that is heated alike on both faces.
 
 The nodes are the Gauss-Lobatto points from the core to the surface, and the equations are Galerkin's for even
-polynomials. Energy is conserved exactly, and four nodes do the work of some twenty finite volumes.
+polynomials. Energy is conserved exactly, and the error falls far faster with each node than that of finite volumes.
 """
 
 from collections.abc import Sequence

@@ -14,6 +14,11 @@ from twin.engine.clock import Process
 CYCLE = 5.0  # s: the beams start only on their sequencer's cycle
 LONGEST_WAIT = 60.0  # s between two looks at the pace, which may change
 SCATTER = (0.001, 5.0)  # within a lot: m of thickness, K of entry temperature
+_POSITIVE = (
+    *(f"load.{name}" for name in ("length", "width", "density", "conductivity", "lot_size")),
+    *("walls.face_capacity", "walls.lining_capacity", "zone_capacity", "furnace_constant", "cross_section"),
+    *("recirculation", "recuperator_lag", "air_lag", "tolerance"),
+)
 
 
 @dataclass(frozen=True)
@@ -90,7 +95,7 @@ class Line:
 
 
 def _check(start: dict[str, float]) -> None:
-    for name in ("load.length", "load.width", "load.density", "load.conductivity", "load.lot_size", "tolerance"):
+    for name in _POSITIVE:
         if start[name] <= 0:
             raise InputError(f"parameters.{name}: {start[name]:g} is not possible. Give a value above 0.")
 

@@ -1,12 +1,14 @@
 """The furnace as a plant: its instruments, its operations and how it is scored."""
 
 import math
+from importlib.resources import files
 
 from plants.furnace.instruments import BUS, SENSORS
 from plants.furnace.line import operations
 from plants.furnace.model import AIR_DEMAND, HEAT_FLOWS, UNSETTLED
 from plants.furnace.parameters import CAPACITIES, PLACES, ZONES, Parameters
 from plants.furnace.start import running
+from plants.furnace.uncertainty import UNCERTAINTY
 from twin import Plant, Signals, Totals, Trend
 from twin.math import Scalar, minimum
 
@@ -49,7 +51,12 @@ FURNACE = Plant(
         "discharge_spread": (-60.0, 60.0),
         "flue_co": (-1.0, 0.2),
     },
-    knowledge={"air_demand": AIR_DEMAND, "hottest": HOTTEST, "positions": {z: tuple(at) for z, at in PLACES.items()}},
+    knowledge={
+        "uncertainty": UNCERTAINTY,
+        "air_demand": AIR_DEMAND,
+        "hottest": HOTTEST,
+        "positions": {z: tuple(at) for z, at in PLACES.items()},
+    },
     observed={
         "preheat_temperature": (750, 1300),
         "heating_temperature": (1050, 1400),
@@ -76,5 +83,6 @@ FURNACE = Plant(
         Trend("Flue", ["flue_oxygen", "flue_co"]),
         Trend("Air ratio and gas strength", ["air_ratio", "gas_strength"]),
     ],
+    flowsheet=(files("plants.furnace") / "flowsheet.svg").read_text("utf-8"),
     units={"temperature_rmse": "K", "fuel_per_tonne": "GJ/t", "throughput": "t/h"},
 )
