@@ -5,6 +5,10 @@ import math
 from twin import Briefing, InputError, View
 
 ZONES = ("preheat", "heating", "soak")
+TAGS = (
+    *("discharge_setpoint", "pace", "mill_delay", "pyrometer", "flue_oxygen"),
+    *(f"{zone}_{part}" for zone in ZONES for part in ("temperature", "air")),
+)
 LOOPS = {"preheat": (14.0, 240.0), "heating": (18.0, 240.0), "soak": (7.0, 240.0)}  # m³/h per K, and reset time in s
 RICHEST = 1.0  # air ratio below which the cross-limit lets no burner go
 LEAD = 0.15  # most air ratio added, to bring the air up ahead of the gas
@@ -41,6 +45,8 @@ class ZonePid:
         preheat_shift: float = -60.0,
         soak_shift: float = 0.0,
     ) -> None:
+        if missing := [tag for tag in TAGS if tag not in briefing.sensors]:
+            raise InputError(f"the agent 'pid' needs the sensor '{missing[0]}'. Enable it, or give it a dropout fault.")
         if not min(gain, oxygen, setback_time, recovery_time) > 0:
             raise InputError("options.pid: gain, oxygen, setback_time and recovery_time must be above 0.")
         self.gain, self.oxygen, self.pace_gain, self.trim_gain, self.skin = gain, oxygen, pace_gain, trim_gain, skin

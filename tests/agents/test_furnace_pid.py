@@ -66,3 +66,8 @@ def test_it_takes_over_from_another_agent_without_a_bump_each_time():
 def test_it_moves_only_the_controls_that_it_is_given():
     run = steady(controls=["soak_fuel"], duration="30min")
     assert run.truth["heating_fuel"].nunique() == 1 < run.truth["soak_fuel"].nunique()
+
+
+def test_it_names_a_sensor_that_it_lacks():
+    with pytest.raises(twin.InputError, match="needs the sensor 'pyrometer'"):
+        steady(sensors={"pyrometer": {"enabled": False}})
