@@ -11,7 +11,7 @@ from twin.report.page import Figure
 Trace = dict[str, Any]
 
 _TIME_UNITS = ((4 * 86400, 86400, "d"), (2 * 3600, 3600, "h"), (600, 60, "min"), (0, 1, "s"))  # from, size, name
-_MARGIN = {"l": 70, "r": 16, "t": 30, "b": 26}
+_MARGIN = {"l": 70, "r": 24, "t": 30, "b": 26}
 _LETTER = 0.0058  # a label's letter, as a share of the time axis
 
 
@@ -56,17 +56,20 @@ class Timeline:
 
     def panel(self, title: str, unit: str, traces: Sequence[Trace], shades: Sequence[Shade] = ()) -> Figure:
         """One trend."""
+        labels = self._labels(shades)
+        top = 1 - 0.07 * len({label["yshift"] for label in labels})  # the labels stand clear of the lines
+        axis = {"title": {"text": Figure.plain(unit)}, "hoverformat": ".5~g", "automargin": False}
         layout = {
             "xaxis": self._axis(),
-            "yaxis": {"title": {"text": Figure.plain(unit)}, "hoverformat": ".5~g", "automargin": False},
+            "yaxis": axis | {"domain": [0, top]},
             "yaxis2": {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True},
             "margin": _MARGIN,
             "showlegend": True,
             "hovermode": "x unified",
             "shapes": [self._shape(shade) for shade in shades],
-            "annotations": self._labels(shades),
+            "annotations": labels,
         }
-        return Figure({"data": list(traces), "layout": layout}, title, 250, "time")
+        return Figure({"data": list(traces), "layout": layout}, title, 270, "time")
 
     def lanes(self, title: str, lanes: Mapping[str, Sequence[Shade]]) -> Figure:
         """A chart of when things happened, with a row for each kind."""
@@ -78,7 +81,7 @@ class Timeline:
             traces.append(bars | {"mode": "lines+markers", "marker": marker, "hoverinfo": "x+name"})
         layout = {
             "xaxis": self._axis(),
-            "yaxis": {"range": [0.5 - len(lanes), 0.9], "visible": False, "fixedrange": True},
+            "yaxis": {"range": [0.5 - len(lanes), 0.9], "dtick": 1, "showticklabels": False, "fixedrange": True},
             "margin": _MARGIN | {"t": 6},
             "showlegend": False,
             "hoverlabel": {"namelength": -1},
@@ -96,7 +99,8 @@ class Timeline:
         return {"type": "scatter", "name": Figure.plain(name), "x": (times / self.scale).astype("f4"), "y": values}
 
     def _axis(self) -> dict[str, Any]:
-        return {"range": [0, self.duration / self.scale], "ticksuffix": f" {self.unit}", "hoverformat": ".5~g"}
+        span = {"range": [0, self.duration / self.scale], "automargin": False}
+        return span | {"ticksuffix": f" {self.unit}", "hoverformat": ".5~g"}
 
     def _shape(self, shade: Shade) -> dict[str, Any]:
         place = {"x0": shade.start / self.scale, "x1": shade.end / self.scale, "yref": "paper", "y0": 0, "y1": 1}

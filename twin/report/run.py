@@ -31,7 +31,8 @@ def run_page(run: Run) -> Page:
     header, trends = run.header, Trends(run)
     kpis = [(name, value, header.kpi_units.get(name, "")) for name, value in run.kpis.items()]
     guide = Text(
-        "Drag across a trend to zoom them all, and double-click to go back. Each line keeps its highest and lowest "
+        "Where both are known, truth is solid and readings are faint; a set-point is dashed. Drag across a trend to "
+        "zoom them all, and double-click to go back. Each line keeps its highest and lowest "
         f"point in every {spell(float(f'{max(run.duration / BINS, 1e-3):.2g}'))}; twin export gives every point."
     )
     main = [*trends.lanes(), *_panels(trends, trends.main)]

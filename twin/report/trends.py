@@ -76,8 +76,10 @@ class Trends:
     def panel(self, title: str, names: Sequence[str]) -> Figure:
         """Everything that is known of some signals."""
         traces: list[Trace] = []
-        for place, name in enumerate(names):
-            traces += self._traces(name, COLOURS[place % len(COLOURS)], alone=len(names) == 1)
+        aims = {self.header.setpoints.get(name) for name in names}  # each is drawn with its signal
+        own = [name for name in names if name not in aims or not self.outlines.truth]
+        for place, name in enumerate(own):
+            traces += self._traces(name, COLOURS[place % len(COLOURS)], alone=len(own) == 1)
         traces.sort(key=lambda trace: trace.pop("layer"))
         for quality, colour in (("stale", _GREY), ("bad", _RED)):
             marks = [self.outlines.readings[tag, quality].points()[0] for tag in self._tags(names)]
