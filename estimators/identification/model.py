@@ -1,32 +1,16 @@
 """An identified linear model, and what can be asked of it."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from estimators.identification.filters import all_pole, all_zero, is_stable
 from estimators.identification.methods import Fit
 from estimators.identification.records import Data, Orders, Records
-from twin.errors import InputError, require
-
-
-class Errors(NamedTuple):
-    """In the output's own units. The first is fed the measured outputs, and so flatters a model."""
-
-    one_step_rmse: float
-    simulation_rmse: float
-
-
-class ResidualTest(NamedTuple):
-    """Correlations at `lags`, and the chance of ones as large if the model were right."""
-
-    lags: np.ndarray
-    correlations: np.ndarray
-    band: float  # a single correlation's 95 % limit
-    p_value: float
+from estimators.identification.residuals import Errors, ResidualTest, residual_tests
+from twin.errors import require
 
 
 @dataclass(frozen=True)
@@ -106,38 +90,15 @@ class LinearModel:
     def errors(self, data: Data) -> Errors:
         """The one-step and the free-run error on some data."""
         measured = Records.of(data, self.inputs, self.output).values[:, 0]
-        predicted = self.predict(data)
-        usable = ~np.isnan(predicted)
-        if not usable.any():
-            raise InputError(f"too few rows: the model needs more than {self.orders.reach} in a row without a gap.")
-        with np.errstate(over="ignore", invalid="ignore"):
-            squares = [np.mean((values - measured)[usable] ** 2) for values in (predicted, self.simulate(data))]
-        return Errors(*(math.sqrt(square) if square < math.inf else math.inf for square in squares))
+        return Errors.of(measured, self.predict(data), self.simulate(data))
 
-    def residual_tests(self, data: Data, lags: int = 20) -> dict[str, ResidualTest]:
-        """Under the output's name, Ljung and Box's test of whiteness; under each input's, of correlation with it."""
-        from scipy.special import chdtrc
-
-        records = self._records(data)
-        rows, residuals, depth = self._residuals(records)
-        count, residuals = len(rows), residuals - residuals.mean()
-        lags = max(min(lags, count // 5), 1)
-        own = _correlations(residuals, residuals, depth, lags)
-        statistic = count * (count + 2) * np.sum(own[1:] ** 2 / (count - np.arange(1, lags + 1)))
-        freedom = max(lags - (self.orders.nc or self.orders.na), 1)
-        tests = {
-            self.output: ResidualTest(np.arange(1, lags + 1), own[1:], 1.96 / count**0.5, chdtrc(freedom, statistic))
-        }
-        for place, name in enumerate(self.inputs, 1):
-            signal = records.values[rows, place] - records.values[rows, place].mean()
-            cross, spectrum = _correlations(residuals, signal, depth, lags), _correlations(signal, signal, depth, lags)
-            # A smooth input makes neighbouring correlations alike, and coloured residuals widen them all.
-            alike = spectrum[np.abs(np.subtract.outer(np.arange(lags + 1), np.arange(lags + 1)))]
-            spread = max(1 + 2 * own[1:] @ spectrum[1:], 1.0) / count
-            statistic = cross @ np.linalg.pinv(alike, 1e-8, hermitian=True) @ cross / spread
-            freedom = max(lags + 1 - self.orders.nb[place - 1], 1)
-            tests[name] = ResidualTest(np.arange(lags + 1), cross, 1.96 * spread**0.5, chdtrc(freedom, statistic))
-        return tests
+    def residual_tests(self, data: Data) -> dict[str, ResidualTest]:
+        """Under the output's name, the test of whiteness; under each input's, of correlation with it."""
+        measured, *inputs = Records.of(data, self.inputs, self.output).values.T
+        fitted = dict(zip(self.inputs, self.orders.nb, strict=True)) | {self.output: self.orders.nc or self.orders.na}
+        return residual_tests(
+            measured - self.predict(data), self.output, dict(zip(self.inputs, inputs, strict=True)), fitted
+        )
 
     def step_response(self, input: str, samples: int) -> np.ndarray:
         """The output's change after a unit step of one input at sample 0."""
@@ -171,7 +132,7 @@ class LinearModel:
         require("input", input, self.inputs)
         return np.concatenate([np.zeros(self.nk[input]), self.b[input]])
 
-    def _records(self, data: Data | Mapping[str, Any]) -> Records:
+    def _records(self, data: Data) -> Records:
         return Records.of(data, self.inputs, self.output).centred(self.means)
 
     def _residuals(self, records: Records) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -183,8 +144,3 @@ class LinearModel:
         result = np.full(len(records.values), np.nan)
         result[rows] = values + self.means[0]
         return result
-
-
-def _correlations(later: np.ndarray, earlier: np.ndarray, depth: np.ndarray, lags: int) -> np.ndarray:
-    sums = [(later * (depth >= lag))[lag:] @ earlier[: len(earlier) - lag] for lag in range(lags + 1)]
-    return np.array(sums) / max(math.sqrt((later @ later) * (earlier @ earlier)), 1e-300)

@@ -94,7 +94,7 @@ def _best_equation_error(records: Records, wanted: Wanted) -> tuple[Orders, int]
     start = Orders(min(na, 2) if wanted.na is None else na, wanted.nb or (1,) * inputs, wanted.nk or (0,) * inputs)
     if len(data.rows) <= 2 * start.size:
         return start, widest.reach
-    triangle = np.linalg.qr(np.column_stack([data.regressors, data.target]), mode="r")
+    triangle = np.array(np.linalg.qr(np.column_stack([data.regressors, data.target]), mode="r"))
     triangle[:, :-1] /= np.maximum(np.linalg.norm(triangle[:, :-1], axis=0), 1e-300)
     firsts, floor = np.cumsum([na, *spans]), _NOISE_FLOOR * np.var(data.target)
 

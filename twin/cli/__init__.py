@@ -3,11 +3,14 @@
 import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 import typer
 
 from twin import plugins
 from twin.errors import InputError, SimulationError
+
+_LISTS = ("--input", "--nb", "--nk")
 
 
 def application() -> typer.Typer:
@@ -27,7 +30,7 @@ def application() -> typer.Typer:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The result is 0 on success, 2 on bad input and 1 on any other failure."""
     try:
-        application()(arguments, prog_name="twin")
+        application()(_spread(sys.argv[1:] if arguments is None else arguments), prog_name="twin")
     except SystemExit as stop:
         return int(stop.code or 0)
     except BrokenPipeError:  # the reader has seen enough, as `head` does
@@ -37,3 +40,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     return 0
+
+
+def _spread(arguments: Sequence[str]) -> list[str]:
+    """`--input a b` as `--input a --input b`, since Typer has no option with any number of values."""
+    result: list[str] = []
+    listing = None
+    for argument in arguments:
+        if argument.startswith("--"):
+            listing = argument if argument in _LISTS else None
+        elif listing is not None and result[-1] != listing:
+            if argument.isdigit() or (listing == "--input" and not Path(argument).is_file()):
+                result.append(listing)
+            else:
+                listing = None
+        result.append(argument)
+    return result

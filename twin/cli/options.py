@@ -34,6 +34,12 @@ Decimal = Annotated[str | None, Option("--decimal", help="DATA's decimal mark: .
 Encoding = Annotated[str | None, Option("--encoding", help="DATA's text encoding, such as cp1250.")]
 Sheet = Annotated[str | None, Option("--sheet", help="The workbook's sheet to read.")]
 HeaderRow = Annotated[int | None, Option("--header-row", help="The line of DATA's column names; 0 for none.")]
+TimeColumns = Annotated[
+    list[str] | None, Option("--time", metavar="COLUMN", help="DATA's time column; twice for a date and a time of day.")
+]
+TimeUnit = Annotated[str | None, Option("--time-unit", help="Of times that are numbers: ms, s, min, h, d or excel.")]
+DateOrder = Annotated[str | None, Option("--date-order", help="day-first or month-first.")]
+Timezone = Annotated[str | None, Option("--timezone", help="Of stamps without an offset, such as Europe/Paris.")]
 
 
 def settings_of(assignments: list[str] | None, duration: str | None = None) -> dict[str, Any]:

@@ -1,0 +1,27 @@
+"""NARX and NOE networks (Benne 1999): conditioning, training, structure choice and model files."""
+
+from typing import TYPE_CHECKING
+
+from twin.lazy import exports
+
+if TYPE_CHECKING:
+    from estimators.neural.files import load_model
+    from estimators.neural.fitting import fit_network, prune
+    from estimators.neural.model import NeuralModel
+    from estimators.neural.modules import Narx, Noe
+    from estimators.neural.online import OnlineLearner
+    from estimators.neural.structure import Input, Structure
+
+__all__ = ["Input", "Narx", "NeuralModel", "Noe", "OnlineLearner", "Structure", "fit_network", "load_model", "prune"]
+
+__getattr__ = exports(
+    __name__,
+    {
+        "files": "load_model",
+        "fitting": "fit_network prune",
+        "model": "NeuralModel",
+        "modules": "Narx Noe",
+        "online": "OnlineLearner",
+        "structure": "Input Structure",
+    },
+)
