@@ -37,3 +37,8 @@ def test_your_own_plant_settles_where_its_heat_balance_says(example):
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("own_*.py")), ids=lambda path: path.name)
 def test_a_first_example_is_under_sixty_lines(path):
     assert len(path.read_text(encoding="utf-8").splitlines()) < 60
+
+
+def test_your_own_estimator_is_scored_beside_the_filter(example):
+    ratios = figures(example("own_estimator"), "error_ratio")
+    assert ratios["ekf"] < ratios["Smoother"] < 1

@@ -33,6 +33,8 @@ class Briefing:
     schedule: Sequence[Move]
     period: float
     """Between calls, unless the agent or estimator sets a `period` attribute of its own."""
+    batch: bool
+    """Whether the plant's operations call for each decision, so that `period` is only the usual one."""
     step: float
     substeps: int
     seed: int

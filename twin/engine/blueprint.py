@@ -108,6 +108,7 @@ class Blueprint:
             knowledge=dict(self.plant.knowledge),
             schedule=tuple(sorted(scenario.schedule, key=lambda move: move.start)),
             period=period,
+            batch=self.plant.batch,
             step=scenario.step,
             substeps=scenario.substeps,
             seed=seed,
