@@ -1,4 +1,4 @@
-"""The figures of docs/bof.md: `python -m benchmarks.bof_study [agents|physics|real|fouling|calibrate]...`."""
+"""The figures of docs/bof.md: `python -m benchmarks.bof_study [agents|physics|real|calibrate]...`."""
 
 import os
 import sys
