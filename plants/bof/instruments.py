@@ -38,7 +38,7 @@ END = {
     "slag_sio2": Sensor(group="slag_lab", sigma=0.4, resolution=0.1, low=0, high=100),
 }
 OTHERS = {
-    "tap_temperature": Sensor(signal="temperature", group="probes", sigma=4, resolution=1),
+    "tap_temperature": Sensor(group="probes", sigma=4, resolution=1),
     "gas_flow": Sensor(group="off_gas", sigma="3%", lag=5, low=0, high=3000),
     "gas_co": Sensor(group="off_gas", sigma=1.0, lag=15, dead_time=20, low=0, high=100),
     "gas_co2": Sensor(group="off_gas", sigma=0.5, lag=15, dead_time=20, low=0, high=100),
