@@ -1,6 +1,7 @@
 """Measuring beside a peer, which lives in an environment of its own."""
 
 import json
+import os
 import subprocess
 import sys
 from collections.abc import Iterable
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 ROOT = Path(__file__).parent.parent
+PUBLIC_DATA = Path(os.environ.get("TWIN_PUBLIC_DATA", ROOT.parent / "shared" / "data"))
 PEERS = ROOT / ".venv-peers" / "bin" / "python"
 
 

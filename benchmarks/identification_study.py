@@ -1,19 +1,15 @@
 """The accuracy figures of docs/identification.md."""
 
-import os
-from pathlib import Path
-
 import numpy as np
 from scipy.signal import lfilter
 
 from agents.prbs import binary_sequence
-from benchmarks.beside import ROOT
+from benchmarks.beside import PUBLIC_DATA
 from estimators.identification import LinearModel, identify
 from twin.tables import read_table
 
 TRUE = np.array([-1.5, 0.7, 1.0, 0.5])
 NOISE_ORDERS = {"ls": None, "gls": None, "iv": None, "riv": None, "ml": 2}
-PUBLIC_DATA = Path(os.environ.get("TWIN_PUBLIC_DATA", ROOT.parent / "shared" / "data"))
 
 
 def gentil(noise: float, seed: int, length: int = 2000) -> dict[str, np.ndarray]:

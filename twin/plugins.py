@@ -38,7 +38,9 @@ def find(kind: str, name: str, plant: str | None = None) -> Any:
     if is_reference(name):
         place, _, attribute = name.rpartition(":")
         module = _from_file(Path(place)) if place.endswith(".py") else _from_module(place)
-        require("name", attribute, (key for key in vars(module) if not key.startswith("_")), place)
+        require(
+            "name", attribute, (key for key in (*vars(module), *getattr(module, "__all__", ())) if key[0] != "_"), place
+        )
         return getattr(module, attribute)
     for candidate in (f"{plant}.{name}", name):
         if candidate in registered(kind):

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from twin.durations import TICKS_PER_SECOND
-from twin.errors import unknown
+from twin.errors import InputError, unknown
 
 Quality = Literal["good", "stale", "bad"]
 QUALITIES: tuple[Quality, ...] = ("good", "stale", "bad")
@@ -69,11 +69,13 @@ class Readings(Mapping[str, Reading]):
 
     def _place(self, tag: str) -> int:
         if tag not in self._index:
-            raise _UnknownTag(str(unknown("tag", tag, self._index)))
+            raise _UnknownTag(str(unknown("tag", tag, self._index, "the readings")))
         return self._index[tag]
 
 
-class _UnknownTag(KeyError):
+class _UnknownTag(InputError, KeyError):
+    """A KeyError too, so that `Readings.get` works."""
+
     def __str__(self) -> str:
         return str(self.args[0])
 

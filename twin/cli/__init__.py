@@ -32,12 +32,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         application()(_spread(sys.argv[1:] if arguments is None else arguments), prog_name="twin")
     except SystemExit as stop:
+        if isinstance(cause := getattr(stop.__context__, "__cause__", None), KeyboardInterrupt):
+            print("Interrupted.", *getattr(cause, "__notes__", ()), file=sys.stderr)
         return int(stop.code or 0)
     except BrokenPipeError:  # the reader has seen enough, as `head` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (InputError, SimulationError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {error}", *getattr(error, "__notes__", ()), file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     return 0
 

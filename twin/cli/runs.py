@@ -28,10 +28,9 @@ def run(
     json: options.Json = False,
 ) -> None:
     """Run a scenario and print its KPIs."""
-    resolved = options.scenario_of(scenario, assignments, duration)
-    with progress(resolved.name) as update:
+    with progress(scenario) as update:
         result = twin.run(
-            resolved,
+            options.scenario_of(scenario, assignments, duration),
             agent=agent,
             estimators=estimators or None,
             seed=seed,

@@ -1,0 +1,141 @@
+"""The Bois Rouge evaporator: what Benne (1999) gives of it, and what is assumed."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from twin import parameter
+
+TONNES_AN_HOUR = 3.6  # in 1 kg/s
+DIFFUSER_CELLS = 10
+
+
+@dataclass(frozen=True)
+class Body:
+    """One evaporator body. `steam` and `vapour` name the spaces that heat it and that it boils into."""
+
+    name: str
+    steam: str
+    vapour: str
+    area: float = parameter(unit="m²", source="published")
+    dessin: float = parameter(unit="kg/(s m² K²)", source="derived", about="Steam condensed, in Dessin's formula")
+    holdup: float = parameter(unit="t", source="derived", about="Of juice at the design point")
+    outflow: float = parameter(unit="t/h", source="derived", about="At the design hold-up and head")
+    head: float = parameter(unit="bar", source="derived", about="That drives the outflow at the design point")
+    transit: float = parameter(unit="t", source="derived", about="In each of two cells on the way to the next body")
+    metal: float = parameter(unit="kJ/K", source="derived", about="The heat capacity of its tubes")
+    level: float = parameter(1.0, unit="m", source="assumed", about="At the design hold-up")
+    drop: float = parameter(1.5, unit="m", source="assumed", about="Down to the next body")
+    head_rise: float = parameter(0.0, unit="K", source="assumed", about="Of the boiling point, beside the Brix's")
+    scaling: float = parameter(0.05, unit="1/d", source="published", about="How fast scale lowers the coefficient")
+
+
+@dataclass(frozen=True)
+class Boiling:
+    """What all bodies share."""
+
+    rise: float = parameter(2.0, unit="K", source="published", about="Of the boiling point at 50 Brix")
+    flash_time: float = parameter(20.0, unit="s", source="assumed", about="In which superheat flashes off")
+    heat_loss: float = parameter(0.01, unit="", source="assumed", about="The share of each body's steam heat")
+    vapour_capacity: float = parameter(20.0, unit="kg/K", source="assumed", about="Of each vapour space and its metal")
+    scaling: float = parameter(0.0, unit="", source="assumed", about="1 while scale grows, 0 to freeze it")
+
+
+@dataclass(frozen=True)
+class Bleed:
+    """Vapour to the juice heaters and pans. The heaters' part follows the juice from the diffuser."""
+
+    flow: float = parameter(unit="t/h", source="derived", about="At the design point")
+    temperature: float = parameter(unit="°C", source="derived", about="Of the vapour at the design point")
+    pans: float = parameter(0.0, unit="", source="assumed", about="The share that goes to the pans")
+    approach: float = parameter(30.0, unit="K", source="assumed", about="The fall in that temperature which stops it")
+
+
+@dataclass(frozen=True)
+class Supply:
+    """From the cane to the first body."""
+
+    juice_per_cane: float = parameter(463.9 / 325, unit="", source="derived")
+    diffuser_time: float = parameter(2700.0, unit="s", source="published")
+    tank: float = parameter(250.0, unit="t", source="assumed", about="Of clear juice, when full")
+    level_setpoint: float = parameter(65.0, unit="%", source="assumed")
+    level_gain: float = parameter(0.003, unit="1/%", source="assumed", about="The feed's share for each % of level")
+    throttle_level: float = parameter(55.0, unit="%", source="assumed", about="Below it the feed is throttled")
+    turndown: float = parameter(0.25, unit="", source="assumed", about="The most that is taken off the feed")
+    water_level: float = parameter(25.0, unit="%", source="assumed", about="Below it water is admitted")
+    feed_lag: float = parameter(30.0, unit="s", source="assumed")
+    feed_temperature: float = parameter(120.0, unit="°C", source="published")
+    dilution: float = parameter(35.0, unit="t/h", source="assumed", about="Clear juice through V2, fully open")
+    syrup_tank: float = parameter(120.0, unit="t", source="assumed", about="When full")
+
+
+@dataclass(frozen=True)
+class Loops:
+    """The steam and vacuum controllers, as their closed loops behave, and V1."""
+
+    v1_size: float = parameter(unit="kg/(s bar)", source="derived", about="Fully open")
+    steam_lag: float = parameter(60.0, unit="s", source="assumed")
+    steam_drop: float = parameter(0.03, unit="bar", source="assumed", about="Across the steam valve, fully open")
+    steam_slope: float = parameter(34.0, unit="K", source="assumed", about="Steam is this much cooler with no feed")
+    vacuum_lag: float = parameter(90.0, unit="s", source="assumed")
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """`design.calibrated` gives the mill's."""
+
+    ev01: Body
+    ev2a: Body
+    ev2b: Body
+    ev03: Body
+    ev04: Body
+    ev05: Body
+    bleed1: Bleed
+    bleed2: Bleed
+    bleed3: Bleed
+    bleed4: Bleed
+    loops: Loops
+    boiling: Boiling
+    supply: Supply
+
+    @property
+    def bodies(self) -> tuple[Body, ...]:
+        """In the juice's order."""
+        return self.ev01, self.ev2a, self.ev2b, self.ev03, self.ev04, self.ev05
+
+    @property
+    def bleeds(self) -> dict[str, Bleed]:
+        """By vapour space."""
+        return {"vapour1": self.bleed1, "vapour2": self.bleed2, "vapour3": self.bleed3, "vapour4": self.bleed4}
+
+
+class Duty(NamedTuple):
+    """A body at the design point."""
+
+    steam: str
+    vapour: str
+    area: float  # m², published
+    outflow: float  # t/h, from the published table once it is reconciled
+    mixed: float  # s that the juice spends in the body, assumed
+    transit: float  # s that it takes to the next, assumed
+
+
+FEED, SOLIDS, CANE, SETPOINT = 463.9, 57.4, 325.0, 73.5  # t/h, and the last in Brix
+DUTIES = {
+    "ev01": Duty("steam", "vapour1", 3828.0, 293.4, 35.0, 20.0),
+    "ev2a": Duty("vapour1", "vapour2", 1696.0, 229.8, 70.0, 70.0),
+    "ev2b": Duty("vapour1", "vapour2", 2650.0, 166.9, 70.0, 70.0),
+    "ev03": Duty("vapour2", "vapour3", 2234.0, 123.7, 70.0, 70.0),
+    "ev04": Duty("vapour3", "vapour4", 1680.0, 97.8, 80.0, 70.0),
+    "ev05": Duty("chest5", "vacuum", 1680.0, 79.8, 100.0, 0.0),
+}
+PRESSURES = {
+    "steam": 2.4,
+    "vapour1": 1.8,
+    "vapour2": 1.3,
+    "vapour3": 0.8,
+    "vapour4": 0.6,
+    "chest5": 0.51,
+    "vacuum": 0.31,
+}
+"""bar absolute. `chest5` is after V1, at the middle of its published range. The vacuum gives the published 75 °C."""
+EXHAUST, V1_OPENING = 2.5, 50.0  # bar absolute, and %
