@@ -67,10 +67,10 @@ def summary(point: EntryPoint) -> str:
     return ""
 
 
-def packaged(folder: str = "") -> dict[str, Path]:
-    """The TOML files in a folder of each package that is registered under `twin.scenarios`."""
+def packaged(folder: str = "", pattern: str = "*.toml") -> dict[str, Path]:
+    """The files in a folder of each package that is registered under `twin.scenarios`."""
     roots = (Path(str(files(point.module))) / folder for point in registered("scenario").values())
-    return {path.stem: path for root in roots for path in sorted(root.glob("*.toml"))}
+    return {path.stem: path for root in roots for path in sorted(root.glob(pattern))}
 
 
 def _from_module(name: str) -> ModuleType:

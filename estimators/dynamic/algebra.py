@@ -8,6 +8,7 @@ from twin.jit import compiled
 
 SURPRISE = 4.5  # standard deviations at which a reading needs explaining
 RECOVERY = 2.0  # and within which a suspect sensor is believed again
+_FAVOUR = 1.5  # of a step over a gross error
 
 
 class Explanation(NamedTuple):
@@ -79,16 +80,18 @@ def explain(innovations: np.ndarray, inverse: np.ndarray, steps: np.ndarray, sus
 
     `steps` has a column for each candidate step: the innovations that one of unit size would give. Each round
     takes the candidate with the greatest likelihood ratio (Willsky and Jones 1976) and frees its size. A step
-    wins a tie with its own sensor, since a real change is the more common.
+    wins a near tie, since a real change is the more common. It fits only roughly when it falls inside the
+    interval, so no sensor is newly blamed beside it.
     """
     count = len(innovations)
     signatures = np.concatenate([np.eye(count), steps], axis=1)
     thresholds = np.concatenate([np.where(suspects, RECOVERY, SURPRISE) ** 2, np.full(steps.shape[1], SURPRISE**2 - 1)])
-    sizes = np.zeros(signatures.shape[1])
+    sizes = np.zeros(len(thresholds))
     for _ in range(count):
         weighted = inverse @ signatures
         evidence, information = innovations @ weighted, (signatures * weighted).sum(axis=0) + 1e-300
         excess = np.where(sizes == 0, evidence**2 / information - thresholds, 0.0)
+        excess[count:] *= _FAVOUR
         best = int(excess.argmax())
         if not excess[best] > 0:
             break
@@ -96,4 +99,4 @@ def explain(innovations: np.ndarray, inverse: np.ndarray, steps: np.ndarray, sus
         inverse = inverse - np.outer(weighted[:, best], weighted[:, best]) / (
             information[best] + 0.01 / sizes[best] ** 2
         )
-    return Explanation(sizes[:count] != 0, sizes[count:])
+    return Explanation((sizes[:count] != 0) & (suspects | ~sizes[count:].any()), sizes[count:])

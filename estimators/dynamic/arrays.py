@@ -69,7 +69,7 @@ def estimate(
     sensors = {name: validate(Sensor, {"sigma": sigmas[name]}, f"sigmas: {name}") for name in readings}
     chosen = Options(**options)
     system = System(
-        model, sensors, chosen.uncertainty(model, assumed_uncertainty(model, sensors, period), period), period
+        model, sensors, chosen.uncertainty(model, assumed_uncertainty(model, sensors, period), period), period, period
     )
     tracker = Tracker(method, system, chosen, period, 1, 0.0)
     results, failures = np.full((2, len(times), len(system.reported)), np.nan), {}

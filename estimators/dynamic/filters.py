@@ -45,6 +45,7 @@ class Filter:
             if node.jumps:  # a jump takes the givens as they were read at its own instant
                 node.opening, node.closing = 0 * node.opening, node.opening + node.closing
             node.suspects = before.suspects if before else np.zeros(len(self.system.tags), bool)
+            node.lead_in = before.passage.path[-1:] if before else np.zeros((0, len(self.system.tags)))
             if place > first:
                 node.origin = None  # the belief that it starts from has changed
             mean, covariance = self.filter(node, node.measured, before.belief if before else self.initial)
@@ -63,7 +64,8 @@ class Filter:
         expected, jacobian, variances = self.expect(node, measured, mean)
         innovations, inverse = measured.values - expected, algebra.precision(covariance, jacobian, variances)
         if self.screen(node, measured, innovations, inverse, jacobian):
-            covariance, variances = self.predict(node, before).covariance, variances / node.trust
+            covariance = self.predict(node, before).covariance
+            variances = self.variances(node, measured, jacobian) / node.trust
             inverse = algebra.precision(covariance, jacobian, variances)
         gain, covariance = algebra.correct(covariance, jacobian, variances, inverse)
         return Belief(mean + gain @ innovations, covariance)
@@ -85,10 +87,10 @@ class Filter:
             node.hindsight = np.zeros(len(measured.tags))
         else:
             path = node.passage.path[:, measured.tags]
-            either = (
-                np.clip(measured.shares + side * measured.widths, 0, 1) for side in (-1, 1)
-            )  # exact for a parabola
-            weights = sum(self.integrator.weights(shares, len(path)) for shares in either) / 2
+            weights = 0.0
+            for side in (-1, 1):  # two points that have the sample times' mean and scatter
+                at = self.integrator.weights(np.clip(measured.shares + side * measured.widths, 0, 1), len(path))
+                weights += at * (1 + side * measured.leads[:, None]) / 2
             node.hindsight = path[-1] - (weights * path.T).sum(axis=1)
 
     def predict(self, node: Node, before: Belief) -> Belief:
@@ -101,8 +103,16 @@ class Filter:
         """The readings that `point` would give, their Jacobian, and their variances with what may drift since."""
         values, jacobian = tangent(self.system.readings, point, node.givens[-1])
         jacobian = jacobian[measured.tags]
-        since = (1 - measured.shares) * (jacobian**2 @ self.system.drift) * node.duration
-        return values[measured.tags] - node.hindsight, jacobian, measured.variances + since
+        return values[measured.tags] - node.hindsight, jacobian, self.variances(node, measured, jacobian)
+
+    def variances(self, node: Node, measured: Measured, jacobian: np.ndarray) -> np.ndarray:
+        """The readings' own variances, and those of the guess that carried each from its sample time to the node."""
+        if measured.shares.min(initial=1.0) > 1 - 1e-9:
+            return measured.variances
+        unforeseen = jacobian**2 @ node.closing + (jacobian @ node.passage.sensitivity) ** 2 @ node.opening
+        early = np.where(measured.leads > 0, 0.1, 1 - measured.shares)
+        foreseen = np.ptp(np.concatenate([node.lead_in, node.passage.path]), axis=0)
+        return measured.variances + early * unforeseen + (0.15 * foreseen[measured.tags]) ** 2
 
     def screen(
         self, node: Node, measured: Measured, innovations: np.ndarray, inverse: np.ndarray, jacobian: np.ndarray
@@ -161,9 +171,8 @@ class CentralDifference(Filter):
                 along(self.system.readings, points, node.givens[-1:])[:, measured.tags]
             )
             jacobian = np.linalg.solve(root.T, first.T).T
-            since = (1 - measured.shares) * (jacobian**2 @ self.system.drift) * node.duration
             innovations, opening = measured.values - expected + node.hindsight, node.opening.sum() + node.closing.sum()
-            spread, variances = first @ first.T + second @ second.T, measured.variances + since
+            spread, variances = first @ first.T + second @ second.T, self.variances(node, measured, jacobian)
             if not attempt:
                 self.screen(node, measured, innovations, algebra.invert(spread + np.diag(variances)), jacobian)
             if opening == node.opening.sum() + node.closing.sum():
@@ -180,7 +189,7 @@ class CentralDifference(Filter):
         paths = [march(system.rates, point, node.givens, node.duration, self._substeps, False)[0] for point in points]
         mean, first, second = self._moments(np.array([path[-1] for path in paths]))
         sensitivity = np.eye(len(mean))
-        if system.steps:
+        if system.steps or measured.shares.min(initial=1.0) < 1:
             sensitivity = np.linalg.solve(root.T, first.T).T
         node.origin, node.passage = (
             before.mean,

@@ -21,13 +21,18 @@ class Belief(NamedTuple):
 
 
 class Measured(NamedTuple):
-    """The mean reading of each tag that was sampled in an interval."""
+    """Each tag that was sampled in an interval, as one reading.
+
+    That is the mean of its readings; or if they span the interval, the end of the straight line through them,
+    which keeps up with a signal that moves for reasons unknown.
+    """
 
     tags: np.ndarray
     values: np.ndarray
     variances: np.ndarray
     shares: np.ndarray  # how far through the interval its mean sample time lies
     widths: np.ndarray  # and the standard deviation of its sample times, as a share too
+    leads: np.ndarray  # how many of those the reading stands ahead of the mean time
 
 
 @dataclass(eq=False)
@@ -38,9 +43,7 @@ class Node:
     duration: float
     givens: np.ndarray  # a row for each scan of the interval
     jumps: tuple[str, ...]  # that happen as the interval opens
-    sums: (
-        np.ndarray
-    )  # for each tag: readings, their sum, the sums of their ages at this node and of those squared, stuck ones
+    sums: np.ndarray  # for each tag, over its readings: 1, value, age at this node, age², stuck, and age · value
     measured: Measured | None = None  # None until the sums have been digested
     belief: Belief = field(init=False)  # given the readings up to here
     suspects: np.ndarray = field(init=False)  # for each tag, as of its latest reading
@@ -49,6 +52,7 @@ class Node:
     closing: np.ndarray = field(init=False)
     trust: np.ndarray = field(init=False)  # each measured tag's weight
     origin: np.ndarray | None = None  # where the interval was linearised
+    lead_in: np.ndarray = field(init=False)  # the readings expected just before the interval
     passage: Passage = field(init=False)
     hindsight: np.ndarray = field(init=False)  # each measured tag's expected change from its sample time to the node
 
@@ -74,7 +78,7 @@ class History:
         duration = time - self.nodes[-1].time if self.nodes else 0.0
         while len(self.nodes) > self._least and self.nodes[2].time < time - duration - self._memory:
             del self.nodes[0]
-        self.nodes.append(Node(time, duration, givens, jumps, np.zeros((5, len(self._system.tags)))))
+        self.nodes.append(Node(time, duration, givens, jumps, np.zeros((6, len(self._system.tags)))))
 
     def file(self, times: np.ndarray, tags: np.ndarray, values: np.ndarray) -> None:
         """Add readings to their nodes. Those at the end of a sensor's range, or too old, are left out."""
@@ -98,9 +102,12 @@ class History:
         """A node's readings, each tag's as one."""
         tags = node.sums[0].nonzero()[0]
         counts, span = node.sums[0, tags], node.duration or math.inf
-        values, ages, squares = node.sums[1:4, tags] / counts
-        shares, widths = np.maximum(1 - ages / span, 0.0), np.sqrt(np.abs(squares - ages**2)) / span
-        return Measured(tags, values, self._system.variances(tags, values, counts), shares, widths)
+        values, ages, squares, _, moments = node.sums[1:, tags] / counts
+        scatter = np.sqrt(np.abs(squares - ages**2)) + 1e-300
+        leads = np.where((counts >= 4) & (ages < 2.7 * scatter), ages / scatter, 0.0)
+        variances = self._system.variances(tags, values, counts / (1 + leads**2))
+        values = values - leads * (moments - ages * values) / scatter
+        return Measured(tags, values, variances, np.maximum(1 - ages / span, 0.0), scatter / span, leads)
 
 
 @compiled
@@ -111,6 +118,7 @@ def _accumulate(sums: np.ndarray, tags: np.ndarray, values: np.ndarray, ages: np
         sums[2, tag] += ages[n]
         sums[3, tag] += ages[n] ** 2
         sums[4, tag] += stuck[n]
+        sums[5, tag] += ages[n] * values[n]
 
 
 @compiled

@@ -39,7 +39,7 @@ class _Process:
         self._places = np.array([list(sensors).index(tag) if tag in sensors else -1 for tag in briefing.sensors], int)
         lateness = max((briefing.delays[tag] + min(sensor.lag, period) for tag, sensor in sensors.items()), default=0)
         memory = min(lateness + period, _LONGEST_MEMORY * period)
-        system = System(model, sensors, uncertainty, max(period / 3, briefing.step))
+        system = System(model, sensors, uncertainty, period, briefing.step)
         self._tracker = Tracker(self.method, system, chosen, briefing.step, briefing.substeps, memory)
         self._known = Known(briefing)
         self._due: tuple[str, ...] = ()

@@ -35,11 +35,13 @@ def linearised(result: casadi.SX, unknowns: casadi.SX, givens: casadi.SX) -> Lin
 class System:
     """The unknowns are the states, the sensors' own states, and the estimated givens, in that order.
 
-    A sensor gets a state for its coloured noise, and one for a lag that is longer than `brief` seconds.
-    A briefer lag is taken as a delay of its readings.
+    A sensor gets a state for its coloured noise, and one for a lag that is longer than a scan and than a third
+    of the period. A briefer lag is taken as a delay of its readings, less the half scan that sampling hides.
     """
 
-    def __init__(self, model: Model, sensors: Mapping[str, Sensor], uncertainty: Uncertainty, brief: float) -> None:
+    def __init__(
+        self, model: Model, sensors: Mapping[str, Sensor], uncertainty: Uncertainty, period: float, step: float
+    ) -> None:
         for name, size in (*uncertainty.spread.items(), *uncertainty.drift.items()):
             require("state, input, disturbance or parameter", name, (s.name for s in (*model.states, *model.givens)))
             if not isinstance(size, int | float) or not 0 <= size < math.inf:
@@ -47,6 +49,7 @@ class System:
         self.model, self.tags = model, tuple(sensors)
         self.sensors = [sensor.model_copy(update={"signal": sensor.signal or tag}) for tag, sensor in sensors.items()]
         self.estimated = tuple(signal for signal in model.givens if signal.name in uncertainty.drift)
+        brief = max(period / 3, step)
         by_tag = dict(zip(self.tags, self.sensors, strict=True))
         self._lagging = {f"{tag}.lagged": s for tag, s in by_tag.items() if s.lag > brief}
         self._coloured = {f"{tag}.noise": s for tag, s in by_tag.items() if s.coloured_sigma}
@@ -55,7 +58,7 @@ class System:
         self.names = tuple(signal.name for signal in signals)
         self.start, self.low, self.high = np.array([(s.nominal, s.low, s.high) for s in signals], float).T.copy()
         self.givens = np.array([signal.nominal for signal in model.givens], float)
-        self.delays = np.array([0.0 if sensor.lag > brief else sensor.lag for sensor in self.sensors])
+        self.delays = np.array([0.0 if s.lag > brief else max(s.lag - step / 2, 0.0) for s in self.sensors])
         self.spread = np.array([uncertainty.spread.get(s.name, scale(s)) for s in signals], float)
         self.drift = np.array([uncertainty.drift.get(name, 0.0) for name in self.names], float) ** 2
         for name, sensor in self._coloured.items():

@@ -113,7 +113,12 @@ class Tracker:
             covariance = jacobian @ covariance @ jacobian.T
         values, jacobian = tangent(self.system.report, mean, last.givens[-1])
         sigmas = np.sqrt(np.abs((jacobian @ covariance * jacobian).sum(axis=1)))
-        names, suspects = self.system.reported, [self.system.tags[tag] for tag in last.suspects.nonzero()[0]]
+        # A tag that is read many times a period is named only if it is still suspect a period later.
+        confirmed = self.history.nodes[-2:][0].suspects | (last.sums[0] <= 1)
+        names, suspects = (
+            self.system.reported,
+            [self.system.tags[tag] for tag in np.flatnonzero(last.suspects & confirmed)],
+        )
         return Estimate(*(dict(zip(names, part.tolist(), strict=True)) for part in (values, sigmas)), suspects)
 
 

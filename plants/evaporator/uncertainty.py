@@ -15,10 +15,10 @@ _KINDS = {  # by the end of a state's name: its spread, and its drift in a secon
 }
 _STATES = {s.name: _KINDS[s.name.rpartition("_")[2].rstrip("0123456789")] for s in MODEL.states}
 _GIVENS = {
-    "cane_rate": (20.0, 0.2),
+    "cane_rate": (20.0, 0.3),
     "juice_brix": (0.3, 3e-3),
-    "exhaust_pressure": (0.1, 2e-3),
-    "pan_draw": (5.0, 0.05),
+    "exhaust_pressure": (0.1, 2.5e-3),
+    "pan_draw": (5.0, 0.25),
 }
 _KNOWN = {"syrup_tank_brix": (0.0, 0.0)}  # no sensor sees it, so the model alone carries it
 

@@ -36,7 +36,7 @@ def test_a_spelt_duration_reads_back(milliseconds):
 @pytest.mark.parametrize("name", plugins.packaged())
 def test_a_shown_scenario_loads_to_the_same(name, tmp_path):
     (tmp_path / "shown.toml").write_text(load_scenario(name).to_toml(), encoding="utf-8")
-    assert load_scenario(tmp_path / "shown.toml") == load_scenario(name)
+    assert load_scenario(tmp_path / "shown.toml").model_dump() == load_scenario(name).model_dump()
 
 
 def test_extending_merges_tables_adds_upsets_and_changes_named_ones(tmp_path):

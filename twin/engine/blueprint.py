@@ -94,7 +94,8 @@ class Blueprint:
         sensors = {}
         for tag, sensor in self.sensors.items():
             resolution = math.hypot(sensor.resolution, self._register_step(sensor))
-            sensors[tag] = sensor.model_copy(update={"resolution": resolution})
+            lag = next((a.lag for a in self.scenario.analysers.values() if tag in a.tags), sensor.lag)
+            sensors[tag] = sensor.model_copy(update={"resolution": resolution, "lag": lag})
         scenario = self.scenario
         return Briefing(
             plant=scenario.plant,
