@@ -28,7 +28,8 @@ def check_independent(linear: casadi.Function, start: np.ndarray, labels: Sequen
     group, point = found[0]
     last, others = labels[group[-1]], " and ".join(labels[place] for place in group[:-1])
     if not others:
-        if linear.sparsity_jac(0, 0)[group[0] :: len(labels), :].nnz():
+        unknowns = linear.sx_in(0)
+        if casadi.depends_on(linear(unknowns)[group[0], -1], unknowns):
             return  # flat here, as an exponential may be, but not everywhere
         raise InputError(f"{last} depends on no variable or estimated parameter. Mend it or remove it.")
     if any(_solvable(linear, point, group) for _, point in found):

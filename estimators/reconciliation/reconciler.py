@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +20,7 @@ METHODS = ("none", "contaminated", "variance")
 LONGEST_WINDOW = 10_000
 
 _VAGUE = 1e3  # times its value: the sigma of a parameter that has no prior
+_STRONGEST_PULL = 6.0  # standard deviations by which one row may move a parameter for good
 _STATUSES = {
     SOLVED: "ok",
     solver.UNDEFINED: "failed: an equation has no value at these readings",
@@ -25,6 +28,16 @@ _STATUSES = {
     solver.UNSETTLED: "failed: did not converge",
 }
 _CLASSES = ("observable", "unobservable", "non-redundant", "redundant")
+
+
+class _Solution(NamedTuple):
+    """One row, solved as a window of its own."""
+
+    status: int
+    cells: np.ndarray
+    track: np.ndarray
+    covariances: np.ndarray
+    verdict: Verdict
 
 
 class Reconciler:
@@ -60,7 +73,7 @@ class Reconciler:
         work = np.zeros((len(problem.labels), 2 * n + p + 1)), np.zeros((n, 2 * n + p + 1)), np.zeros(n, np.int64)
         self._shape = solver.Shape(problem._native.address, problem._mixing, low, high, np.minimum(stated, size), *work)
         self._cells, self._track, self._covariances = np.zeros((0, 5, n)), np.zeros((0, 3, p)), np.zeros((0, p, p))
-        self._memory = Memory(*np.zeros((3, n)))
+        self._memory = Memory(*np.zeros((3, n + p)))
         self._last = problem._guesses.copy()
         self._usual = np.array([abs(variable.guess or 0.0) for variable in variables])
 
@@ -80,29 +93,54 @@ class Reconciler:
         """
         raw = self._read(row, sigmas or {})
         self._slide()
-        mean, covariance = self._belief()
         with np.errstate(all="ignore"):
-            status, cells, track, covariances, verdict = self._solve_alone(raw, mean, covariance)
-            if status != SOLVED:
+            solution = self._solve_alone(raw)
+            if solution.status == SOLVED and solution.verdict.steps.any():
+                self._walk += 4 * solution.verdict.steps**2
+                lasting = self._memory.chance * (self._memory.chance > 0.8)
+                lasting[len(self._last) :] = 0
+                self._memory = replace(self._memory, chance=lasting)
+                solution = self._solve_alone(raw)
+            if solution.status != SOLVED:
                 self._walk += self._drift
-                unknown = [math.nan] * len(self._last)
-                values = self._named([*unknown, *np.where(self._vague, np.nan, mean)])
-                deviations = self._named([*unknown, *np.where(self._vague, np.nan, covariance.diagonal() ** 0.5)])
-                return Reconciled(values, deviations, _STATUSES[status])
+                return self._failure(solution.status)
+            return self._accept(raw, solution)
+
+    def _failure(self, status: int) -> Reconciled:
+        mean, covariance = self._belief()
+        mean, sigmas = np.clip(mean, self._shape.low, self._shape.high), np.sqrt(covariance.diagonal())
+        unknown, blind = [math.nan] * len(self._last), self._blind(sigmas)
+        values, deviations = (self._named(unknown + np.where(blind, np.nan, part).tolist()) for part in (mean, sigmas))
+        return Reconciled(values, deviations, _STATUSES[status])
+
+    def _accept(self, raw: np.ndarray, solution: _Solution) -> Reconciled:
+        """Add a solved row to the window, unless it alone would throw the parameters far off."""
+        _, cells, track, covariances, verdict = solution
+        mean, covariance = self._belief()
+        pull = np.abs(track[0, FILTERED] - mean) / np.sqrt(covariance.diagonal())
+        trusted = self.robust == "none" or not (pull > _STRONGEST_PULL).any()
+        if trusted:
             track[0, WALK] = self._walk
             self._cells, self._track = np.concatenate([self._cells, cells]), np.concatenate([self._track, track])
             self._covariances = np.concatenate([self._covariances, covariances])
             if len(self._cells) > 1:
                 mean, covariance = self._solve_together(mean, covariance)
-            cells, estimate = self._cells[-1], self._track[-1, ESTIMATE]
-            tangent = Tangent(self._shape, cells, verdict.offset, mean - estimate, covariance)
-            result = self._result(raw, tangent, verdict, np.concatenate([cells[VALUE], estimate]))
-        self._last, self._memory, self._walk = cells[VALUE].copy(), verdict.memory, self._drift.copy()
-        self._usual = np.where(raw[SIGMA] > 0, np.abs(self._last), self._usual)
-        if verdict.doubt is not None:  # later windows hold the raw readings, with the suspects' variances raised
-            inflated = np.sqrt(raw[SIGMA] ** 2 + verdict.offset**2 + (verdict.doubt**2).sum(1))
-            cells[READING], cells[SIGMA] = raw[READING], np.where(raw[SIGMA] > 0, inflated, 0)
+            cells, track = self._cells[-1:], self._track[-1:]
+        x, estimate = cells[0, VALUE], track[0, ESTIMATE]
+        tangent = Tangent(self._shape, cells[0], verdict.offset, mean - estimate, covariance)
+        result = self._result(tangent, verdict, np.concatenate([x, estimate]))
+        self._memory, self._walk = verdict.memory, self._drift + (0 if trusted else self._walk)
+        if verdict.doubt is not None:  # in every later window, the suspects' variances are raised
+            cells[0, SIGMA] = tangent.present * np.sqrt(raw[SIGMA] ** 2 + verdict.offset**2 + (verdict.doubt**2).sum(1))
+        if trusted and (verdict.doubt is None or not self._usual.any()):
+            self._last = x.copy()
+            usual = np.where(self._usual > 0, np.clip(np.abs(x), self._usual / 2, self._usual * 2), np.abs(x))
+            self._usual = np.where(tangent.present, usual, self._usual)
         return result
+
+    def _blind(self, sigmas: np.ndarray) -> np.ndarray:
+        """Which parameters have no prior, and have not yet been seen."""
+        return self._vague & (sigmas**2 > 1e-4 * self._initial)
 
     def _read(self, row: Mapping[str, float | None], sigmas: Mapping[str, float]) -> np.ndarray:
         cells = np.full((5, len(self._last)), np.nan)
@@ -142,13 +180,12 @@ class Reconciler:
             return self._mean, self._covariance + np.diag(self._walk)
         return self._track[-1, FILTERED].copy(), self._covariances[-1] + np.diag(self._walk)
 
-    def _solve_alone(
-        self, raw: np.ndarray, mean: np.ndarray, covariance: np.ndarray
-    ) -> tuple[int, np.ndarray, np.ndarray, np.ndarray, Verdict]:
+    def _solve_alone(self, raw: np.ndarray) -> _Solution:
         """Solve the new row and judge its readings, in turn until the judgement stands."""
+        mean, covariance = self._belief()
         cells, track, covariances = raw[None].copy(), np.zeros((1, 3, len(mean))), covariance[None].copy()
         nothing = np.zeros(len(self._last))
-        verdict = Verdict(nothing, None, nothing, self._memory)
+        verdict = Verdict(nothing, None, nothing, self._memory, np.zeros(len(mean)))
 
         def solve(start: np.ndarray, iterations: int = solver.MOST_ITERATIONS) -> int:
             cells[0, VALUE] = np.clip(start, cells[0, LOW], cells[0, HIGH])
@@ -158,17 +195,18 @@ class Reconciler:
             return solver.solve(self._shape, cells, track, covariances, mean, covariance, iterations)
 
         status = solve(raw[VALUE])
-        if status != SOLVED:
-            status = status if solve(self._last) != SOLVED else SOLVED
+        if status != SOLVED and solve(self._last) == SOLVED:
+            status = SOLVED
         usual = np.maximum(raw[SIGMA], self._share * self._usual)
+        scales = np.concatenate([usual, self._shape.spread])
         for attempt in range(0 if self.robust == "none" else 6):
             if status != SOLVED and (attempt or solve(self._last, 1) == solver.UNDEFINED):
                 break
             try:
                 tangent = Tangent(self._shape, cells[0], verdict.offset, mean - track[0, ESTIMATE], covariance)
-                before, verdict = verdict, judge(tangent, usual, self._memory, self.robust == "variance")
+                before, verdict = verdict, judge(tangent, scales, self._memory, self.robust == "variance")
             except np.linalg.LinAlgError:
-                return solver.UNSETTLED, cells, track, covariances, verdict
+                return _Solution(solver.UNSETTLED, cells, track, covariances, verdict)
             if before.doubt is None and verdict.doubt is None:
                 break
             cells[0, READING] = raw[READING] - verdict.offset
@@ -177,7 +215,7 @@ class Reconciler:
             status = solve(cells[0, VALUE])
             if (np.abs(verdict.offset - before.offset) <= 0.05 * usual).all():
                 break
-        return status, cells, track, covariances, verdict
+        return _Solution(status, cells, track, covariances, verdict)
 
     def _solve_together(self, mean: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Solve the window, and return the newest row's prior. If that fails, the row's own solution stands."""
@@ -188,10 +226,10 @@ class Reconciler:
         solver.solve(self._shape, self._cells[-1:], self._track[-1:], self._covariances[-1:], mean, covariance, 1)
         return mean, covariance
 
-    def _result(self, raw: np.ndarray, tangent: Tangent, verdict: Verdict, values: np.ndarray) -> Reconciled:
+    def _result(self, tangent: Tangent, verdict: Verdict, values: np.ndarray) -> Reconciled:
         n, root = len(self._last), tangent.spread(verdict.doubt)
         sigmas = np.sqrt((root**2).sum(1))
-        blind = np.concatenate([tangent.undetermined(), self._vague & (sigmas[n:] ** 2 > 1e-4 * self._initial)])
+        blind = np.concatenate([tangent.undetermined(), self._blind(sigmas[n:])])
         for place in n + np.flatnonzero(blind[n:]):
             blind[:n] |= ~tangent.present & (np.abs(root[:n] @ root[place]) > 0.1 * sigmas[:n] * sigmas[place])
         values[blind] = sigmas[blind] = np.nan
@@ -220,7 +258,7 @@ class Reconciler:
         if rivals.sum() < 2 or doubted[rivals].sum() < 0.7:
             rivals = nobody
         if self.robust == "variance":
-            return verdict.offset != 0, rivals
+            return (verdict.offset != 0) & (chance > 0), rivals
         return (chance > 0.5) | (rivals & (doubted > 0.99 * doubted.max())), rivals
 
     def _named(self, values: Iterable[float]) -> dict[str, float]:

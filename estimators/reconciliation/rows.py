@@ -71,32 +71,41 @@ def reach(value: float) -> float:
 
 
 @compiled
-def eliminate(rows: np.ndarray, x: np.ndarray, sigma: np.ndarray, pivots: np.ndarray) -> int:
+def eliminate(rows: np.ndarray, sigma: np.ndarray, pivots: np.ndarray, sizes: np.ndarray) -> int:
     """Solve for the variables without a reading, by Gauss-Jordan with full pivoting.
 
-    Returns how many leading rows that took. `pivots` gets each variable's row, or −1.
+    Returns how many leading rows that took. `pivots` gets each variable's row, or −1. `sizes` is scratch.
     """
-    n = len(x)
+    n, used = len(sigma), 0
     for j in range(n):
-        pivots[j] = -1
-    for used in range(len(rows)):
-        best, row, column = NEGLIGIBLE, -1, -1
+        pivots[j], sizes[j] = -1, 0.0
+        for i in range(len(rows) if sigma[j] == 0 else 0):
+            sizes[j] = max(sizes[j], abs(rows[i, n + j]))
+    while True:
+        best, row, column = 0.0, -1, -1
         for j in range(n):
-            if sigma[j] == 0 and pivots[j] < 0:
-                for i in range(used, len(rows)):
-                    size = abs(rows[i, n + j]) * 1e-3 * reach(x[j])
-                    if size > best:
-                        best, row, column = size, i, j
+            for i in range(len(rows) if sizes[j] > 0 else 0):
+                size = abs(rows[i, n + j]) / sizes[j]
+                if size < NEGLIGIBLE and pivots[j] != i:
+                    rows[i, n + j] = 0.0
+                elif size > best and i >= used:
+                    best, row, column = size, i, j
         if row < 0:
-            return used
-        pivot = rows[row, n + column]
+            break
         for k in range(rows.shape[1]):
-            rows[row, k], rows[used, k] = rows[used, k], rows[row, k] / pivot
+            rows[row, k], rows[used, k] = rows[used, k], rows[row, k]
         for i in range(len(rows)):
             if i != used:
-                subtract(rows[i], rows[i, n + column], rows[used])
+                subtract(rows[i], rows[i, n + column] / rows[used, n + column], rows[used])
+                rows[i, n + column] = 0.0
         pivots[column] = used
-    return len(rows)
+        used += 1
+    for j in range(n):
+        if pivots[j] >= 0:
+            pivot = rows[pivots[j], n + j]
+            for k in range(rows.shape[1]):
+                rows[pivots[j], k] /= pivot
+    return used
 
 
 @compiled

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.reconciliation.window import SIGMA, VALUE, Shape
+from estimators.reconciliation.window import SIGMA, Shape
 
 
 class Tangent:
@@ -17,7 +17,7 @@ class Tangent:
         n = len(offset)
         self.present = cells[SIGMA] > 0
         self._free = ~self.present & (shape.pivots < 0)
-        self._values, self._scale = shape.values.copy(), np.abs(cells[VALUE]) + 1e-3
+        self._values = shape.values.copy()
         tests = shape.rows[shape.pivots.max() + 1 :]
         tests = tests[tests[:, :-1].any(1)]
         self._root = np.linalg.cholesky(covariance)
@@ -25,15 +25,16 @@ class Tangent:
         basis, triangle = np.linalg.qr(both.T)
         shifts = tests[:, n : 2 * n] * self.present
         residuals = tests[:, -1] + shifts @ offset + tests[:, 2 * n : -1] @ gap
-        whitened = np.linalg.solve(triangle.T, np.concatenate([shifts, residuals[:, None]], 1))
+        whitened = np.linalg.solve(triangle.T, np.concatenate([shifts, tests[:, 2 * n : -1], residuals[:, None]], 1))
         self._basis = basis
         self.signatures = whitened[:, :-1]
-        """How an error of 1 in each reading moves the residuals."""
+        """How an error of 1 in each reading, then in each parameter's prior, moves the residuals."""
         self.residuals = whitened[:, -1]
         """Of the raw readings. Without a gross error they are independent and standard normal."""
-        strength = np.sqrt((self.signatures**2).sum(0))
-        self.redundant = strength * cells[SIGMA] > 1e-7
-        self.scores = np.where(self.redundant, self.residuals @ self.signatures, np.nan) / (strength + 1e-300)
+        self.strength = np.sqrt((self.signatures**2).sum(0))
+        self.redundant = self.strength[:n] * cells[SIGMA] > 1e-7
+        scores = self.residuals @ self.signatures / (self.strength + 1e-300)
+        self.scores = np.where(self.redundant, scores[:n], np.nan)
         """The measurement test: each least-squares correction over its own standard deviation."""
 
     def spread(self, doubt: np.ndarray | None) -> np.ndarray:
@@ -45,11 +46,11 @@ class Tangent:
         root -= along @ self._basis.T
         if doubt is None:
             return root
-        gain = -along @ self.signatures
+        gain = -along @ self.signatures[:, :n]
         gain[:n] += values[:, n : 2 * n] * self.present
         return np.concatenate([root, gain @ doubt], 1)
 
     def undetermined(self) -> np.ndarray:
         """Whether each variable can move with no reading the wiser."""
         n = len(self.present)
-        return np.abs(self._values[:, n : 2 * n]) @ (self._free * self._scale) > 1e-9 * self._scale
+        return self._values[:, n : 2 * n][:, self._free].any(1)

@@ -52,12 +52,13 @@ def solve(
     linear, loose = np.zeros((len(shape.rows), n + p + 1)), np.zeros(n)
     responses, information = np.zeros((count, n, p + 1)), np.zeros((count, p + 1, p + 1))
     steps, moves, precisions = np.zeros((count, n)), np.zeros((count, p)), np.zeros((count, p, p))
+    scales = np.zeros((count, n))
     pace, last, moved = 1.0, np.inf, np.inf
     for iteration in range(iterations):
         worst = 0.0
         for i in range(count):
             call(shape.address, cells[i, VALUE], track[i, ESTIMATE], linear)
-            residual = _reduce(shape, cells[i], linear, loose, responses[i], information[i])
+            residual = _reduce(shape, cells[i], linear, loose, scales[i], responses[i], information[i])
             worst = residual if not residual <= worst else worst
             if np.isnan(worst):
                 break
@@ -75,11 +76,11 @@ def solve(
         _smooth(shape, information, track, covariances, mean, covariance, precisions, moves)
         last, moved, turn = moved, 0.0, 0.0
         for i in range(count):
-            x, sigma = cells[i, VALUE], cells[i, SIGMA]
+            x = cells[i, VALUE]
             for j in range(n):
                 target = responses[i, j, p] + dot(responses[i, j], moves[i], p)
                 step = min(max(target, cells[i, LOW, j]), cells[i, HIGH, j]) - x[j]
-                scale = sigma[j] + 1e-6 * abs(x[j]) if sigma[j] > 0 else 1e-2 * reach(x[j])
+                scale = scales[i, j] + 1e-6 * abs(x[j]) + 1e-100
                 if not np.isfinite(step):
                     return UNSETTLED
                 moved = max(moved, abs(step) / scale)
@@ -103,6 +104,7 @@ def _reduce(
     cells: np.ndarray,
     linear: np.ndarray,
     loose: np.ndarray,
+    scales: np.ndarray,
     response: np.ndarray,
     information: np.ndarray,
 ) -> float:
@@ -112,7 +114,7 @@ def _reduce(
     worst = assemble(linear, x, y, sigma, shape.mixing, shape.rows)
     if np.isnan(worst):
         return worst
-    tests = shape.rows[eliminate(shape.rows, x, sigma, shape.pivots) :]
+    tests = shape.rows[eliminate(shape.rows, sigma, shape.pivots, loose) :]
     whiten(tests, n, shape.spread)
     express(shape.rows, shape.pivots, x, y, sigma, shape.mixing, values)
     for k in range(p + 1):
@@ -127,6 +129,7 @@ def _reduce(
         for i in range(len(tests)):
             subtract(response[j], dot(values[j], tests[i], n), tests[i, 2 * n :])
         loose[j] = reach(x[j]) if sigma[j] == 0 and shape.pivots[j] < 0 else 0.0
+        scales[j] = sigma[j] if sigma[j] > 0 else np.sqrt(dot(values[j], values[j], n)) or 1e-2 * reach(x[j])
         outside |= not cells[LOW, j] <= response[j, p] <= cells[HIGH, j]
     if outside:
         confine(values, tests, loose, cells[LOW], cells[HIGH], response, information)
