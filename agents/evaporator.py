@@ -4,7 +4,13 @@ import math
 
 from twin import Briefing, InputError, View
 
-FORWARD = {"ev04_outflow": 0.0, "vapour2_pressure": 0.0, "vapour4_pressure": -5.0, "steam_flow": 0.0, "feed_flow": 0.0}
+FORWARD = {
+    "ev04_outflow": 0.00117,
+    "vapour2_pressure": -4.53,
+    "vapour4_pressure": -2.11,
+    "steam_flow": 0.00423,
+    "feed_flow": -9.37e-05,
+}
 
 
 def _check(briefing: Briefing, name: str, tags: tuple[str, ...], *times: float) -> None:
@@ -49,7 +55,8 @@ class PlantPid:
 class SplitRangePid:
     """A well-tuned conventional controller: split range, anti-windup and feed-forward.
 
-    One demand for heat opens V1, and below `split` opens V2 as well, `dilution` times as fast. V1's effect
+    One demand for heat shuts V2 and then opens V1; as it falls, V1 closes to `split`, then V2 opens, by `dilution`
+    % for each unit. At the tuned split of 100, V1 mostly stays open and the faster V2 trims. V1's effect
     flattens as it opens, so the demand is its logarithm. The loop is in velocity form and starts from the last
     commands, so it cannot wind up and takes over without a bump. `forward` is the demand for each unit of change
     in a tag. benchmarks/evaporator_tuning.py found the defaults.
@@ -58,13 +65,13 @@ class SplitRangePid:
     def __init__(
         self,
         briefing: Briefing,
-        gain: float = 0.2,
-        reset_time: float = 400.0,
-        rate_time: float = 20.0,
-        split: float = 35.0,
-        dilution: float = 40.0,
+        gain: float = 0.11,
+        reset_time: float = 30.7,
+        rate_time: float = 6.54,
+        split: float = 100.0,
+        dilution: float = 20.7,
         forward: dict[str, float] | None = None,
-        forward_lag: float = 60.0,
+        forward_lag: float = 18.9,
     ) -> None:
         self._forward = FORWARD | (forward or {})
         _check(briefing, "pid", ("syrup_brix", "brix_setpoint"), gain, reset_time, split, dilution, forward_lag)

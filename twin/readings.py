@@ -67,6 +67,13 @@ class Readings(Mapping[str, Reading]):
         """A tag's held value."""
         return self._held.item(self._place(tag))[0]
 
+    def replaced(self, values: Mapping[str, float]) -> "Readings":
+        """A copy in which some tags have these values, good and fresh, as when an estimate stands in for them."""
+        held = self._held.copy()
+        for tag, value in values.items():
+            held[self._place(tag)] = value, self._now, self._now, NEVER
+        return Readings(self._index, held, self._stale_after, self._now)
+
     def _place(self, tag: str) -> int:
         if tag not in self._index:
             raise _UnknownTag(str(unknown("tag", tag, self._index, "the readings")))

@@ -29,12 +29,13 @@ class OnlineLearner:
             model.weights, variance=variance, forgetting=forgetting, constant_trace=constant_trace
         )
 
-    def update(self, series: Series, largest: float = np.inf) -> np.ndarray:
-        """Learn from the error at a series's last row, clipped to `largest`, and return it. All is scaled."""
+    def update(self, series: Series, dead_zone: float = 0.0, largest: float = np.inf) -> np.ndarray:
+        """Learn from each error at a series's last row that is over `dead_zone`, clipped to `largest`. All is scaled."""
         outputs, jacobian = self.model.jacobian(series)
         errors, solver = series.targets(self.model.structure)[-1] - outputs[-1], self._solver
         for gradient, error in zip(jacobian[-1], errors.clip(-largest, largest), strict=True):
-            solver.update(gradient, error + gradient @ self.model.weights)
+            if abs(error) > dead_zone:
+                solver.update(gradient, error + gradient @ self.model.weights)
         solver.theta += self._leak * (self._trained - solver.theta)
         self.model = replace(self.model, weights=solver.theta.copy())
         return errors

@@ -59,7 +59,7 @@ EVAPORATOR = Plant(
     },
     setpoints={"syrup_brix": "brix_setpoint"},
     limits={"syrup_brix": (60.0, 78.0), "ev01_temperature": (0.0, 125.0)},  # too thin to boil, crystals, lost sucrose
-    knowledge={"uncertainty": UNCERTAINTY, "balances": BALANCES},
+    knowledge={"uncertainty": UNCERTAINTY, "balances": BALANCES, "steam_price": STEAM_PRICE},
     observed={
         "syrup_brix": (65, 82),
         "brix_setpoint": (65, 82),
