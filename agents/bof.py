@@ -20,7 +20,7 @@ class Static:
         self.charge: tuple[str, ...] = briefing.knowledge["charge"]
         self.nominal = {name: model[name].nominal for name in balances.parameters}
         self._ore = model["ore"]
-        self._guess = dict(briefing.knowledge["usual_end"])
+        self._guess = briefing.knowledge["usual_end"] | {"oxygen": model["oxygen"].nominal}
         self._names = [*self._guess, "temperature", "carbon", *self.charge, *self.nominal]
         vector = casadi.SX.sym("values", len(self._names))
         values = dict(zip(self._names, vector.elements(), strict=True)) | dict.fromkeys(balances.errors, 0.0)
@@ -36,7 +36,7 @@ class Static:
             heat = self._solve(heat, [name if name != "ore_added" else "temperature" for name in self._guess])
         if not heat:
             return Failure("the static balances have no solution for this charge")
-        return {"oxygen": heat["oxygen_blown"], "ore": heat["ore_added"]}
+        return {"oxygen": heat["oxygen"], "ore": heat["ore_added"]}
 
     def known(self, view: View) -> dict[str, float]:
         """The charge and the parameters. While an analysis is late, the last ladle's stands in."""
@@ -70,9 +70,16 @@ class Adaptive(Static):
 
 
 class Robust(Adaptive):
-    """Takes the parameters from robust reconciliation."""
+    """Takes the parameters from robust reconciliation, and corrects the charge for a weigher's lasting error."""
 
     estimators: ClassVar[dict[str, dict[str, Any]]] = {"reconcile": {"robust": "contaminated"}}
+
+    def known(self, view: View) -> dict[str, float]:
+        """The charge less each instrument's bias, and the latest parameters."""
+        known, estimate = super().known(view), view.estimates.get("reconcile")
+        for tag in self.charge:
+            known[tag] -= estimate.values.get(f"{tag}.bias", 0.0) if estimate else 0.0
+        return known
 
 
 class Oracle(Static):

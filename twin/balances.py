@@ -32,6 +32,8 @@ class Balances:
     nominal model's parameters. Like a model's dynamics, it is traced once."""
     measured: Sequence[str]
     """Tags. Their deviations come from the sensors' data sheets."""
+    commanded: Mapping[str, float] = field(default_factory=dict)
+    """In a batch plant, inputs whose command counts as a reading, each with the deviation of what is delivered."""
     guesses: Mapping[str, float] = field(default_factory=dict)
     """For a tag whose reading is missing, a first guess. By default, its signal's nominal value."""
     unmeasured: Mapping[str, float] = field(default_factory=dict)

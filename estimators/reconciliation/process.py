@@ -15,6 +15,7 @@ from twin.errors import require
 from twin.readings import GOOD
 
 _WHERE = "the plant's balances"
+_LASTING = 2  # rows on end in which a tag is suspect, before its error is called a bias
 
 
 @dataclass
@@ -51,9 +52,12 @@ class Reconcile:
             self.period = balances.period or briefing.period
         else:
             self._rows = _Batches(briefing, balances, self._tags, patience)
-        self._names = {tag: str(briefing.sensors[tag].signal) for tag in self._tags}
+        if balances.batch is None:  # a mean over the row is no estimate of the signal as it is now
+            self._names = {name: f"{name}.mean" for name in (*balances.measured, *balances.unmeasured)}
+        else:
+            self._names = {tag: str(briefing.sensors[tag].signal) for tag in self._tags}
         self._names |= {name: name for name in balances.parameters}
-        self._names |= {name: name for name in balances.unmeasured if balances.batch is None}
+        self._errors: dict[str, list[float]] = {}  # of each suspect, in its latest rows
         self._age = -math.inf
 
     def update(self, view: View) -> Estimate | Failure | None:
@@ -62,7 +66,7 @@ class Reconcile:
         suspects: dict[str, None] = {}
         for row in self._rows.take(view):
             self._notice_renewal(row, view)
-            cells = {tag: row.values[tag] for tag in self._tags if tag in row.values}
+            cells = {tag: row.values[tag] for tag in (*self._tags, *self._balances.commanded) if tag in row.values}
             sigmas = {tag: row.sigmas[tag] for tag in cells}
             reconciled = self._reconciler.update(cells | dict.fromkeys(self._balances.errors, 0.0), sigmas)
             if not reconciled.ok:
@@ -71,10 +75,21 @@ class Reconcile:
             suspects |= dict.fromkeys(tag for tag in self._tags if tag in reconciled.gross)
             known = {name: own for name, own in self._names.items() if math.isfinite(reconciled.values[name])}
             values = {own: reconciled.values[name] for name, own in known.items()}
-            values |= {f"{tag}.correction": values[known[tag]] - cells[tag] for tag in cells if tag in known}
+            corrections = {tag: values[known[tag]] - cells[tag] for tag in cells if tag in known}
+            values |= {f"{tag}.correction": correction for tag, correction in corrections.items()}
+            values |= self._biases(corrections, reconciled.gross)
             deviations = {own: reconciled.sigmas[name] for name, own in known.items()}
             result = Estimate(values, deviations, tuple(suspects), row.batch)
         return result
+
+    def _biases(self, corrections: dict[str, float], gross: tuple[str, ...]) -> dict[str, float]:
+        """How much too high each tag reads whose gross error has lasted. It is 0 for the others."""
+        for tag, correction in corrections.items():
+            self._errors[tag] = [*self._errors.get(tag, [])[-4:], -correction] if tag in gross else []
+        return {
+            f"{tag}.bias": float(np.median(errors)) if len(errors) >= _LASTING else 0.0
+            for tag, errors in self._errors.items()
+        }
 
     def _notice_renewal(self, row: Row, view: View) -> None:
         tag = self._balances.age
@@ -97,6 +112,9 @@ def _problem(balances: Balances, briefing: Briefing) -> Problem:
         else:
             require("tag", tag, [*briefing.sensors, *model.index], _WHERE)
             variables[tag] = Variable(guess=balances.guesses.get(tag, float(model.nominal[model.index[tag]])))
+    for name, sigma in balances.commanded.items():
+        require("input", name, [control.name for control in briefing.controls], _WHERE)
+        variables[name] = Variable(sigma, guess=model[name].nominal)
     variables |= {name: Variable(guess=guess) for name, guess in balances.unmeasured.items()}
     variables |= {name: Variable(sigma) for name, sigma in balances.errors.items()}
     parameters = {}
@@ -116,7 +134,10 @@ def _deviation(briefing: Briefing, tag: str, value: float, count: int = 1) -> fl
 
 
 class _Stretches:
-    """One row an update: the mean of each tag's good readings since the last."""
+    """One row an update: the mean of each tag's good readings since the last.
+
+    A tag that moves far between two readings has a less certain mean than its data sheet says.
+    """
 
     def __init__(self, briefing: Briefing, tags: list[str]) -> None:
         self._briefing, self._tags = briefing, tags
@@ -128,7 +149,8 @@ class _Stretches:
             readings = good["value"][good["tag"] == view.arrivals.tags.index(tag)]
             if len(readings):
                 row.values[tag] = mean = float(np.mean(readings))
-                row.sigmas[tag] = _deviation(self._briefing, tag, mean, len(readings))
+                missed = np.mean(np.diff(readings) ** 2) / 2 / len(readings) if len(readings) > 1 else 0.0
+                row.sigmas[tag] = max(_deviation(self._briefing, tag, mean, len(readings)), math.sqrt(missed))
         if row.values and view.time > 0:
             yield row
 
@@ -141,6 +163,7 @@ class _Batches:
         for tag in self._marks:
             require("tag", tag, briefing.sensors, _WHERE)
         self._briefing, self._tags, self._patience = briefing, {*tags, *self._marks}, patience
+        self._commanded = balances.commanded
         self._starts: list[float] = []
         self._open: list[Row] = []
         self._heard: dict[int | None, set[str]] = defaultdict(set)  # a failed sensor's report ends the wait too
@@ -160,6 +183,11 @@ class _Batches:
                 if reading.quality == "good" and reading.tag not in row.values:
                     row.values[reading.tag] = reading.value
                     row.sigmas[reading.tag] = _deviation(self._briefing, reading.tag, reading.value)
+        for time, commands in view.moves:
+            if (place := bisect_right(self._starts, time) - 1) >= 0:
+                for name in commands.keys() & self._commanded.keys():
+                    self._open[place].values[name] = commands[name]
+                    self._open[place].sigmas[name] = self._commanded[name]
         while self._open and (self._heard[self._open[0].batch] == self._tags or len(self._open) > self._patience + 1):
             del self._starts[0], self._heard[self._open[0].batch]
             yield self._open.pop(0)

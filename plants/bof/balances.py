@@ -86,6 +86,11 @@ def heat_balances(s: Signals, p: Parameters, fit: Calibration = Calibration()) -
     ]
 
 
+def equations(s: Signals, p: Parameters) -> list[Scalar]:
+    """The balances, and the oxygen asked for. Without it, a drifting meter would pass for a falling yield."""
+    return [*heat_balances(s, p), s.oxygen - s.oxygen_blown]
+
+
 USUAL_END = {
     "ore_added": 4.5,
     "oxygen_blown": 15_200.0,
@@ -100,8 +105,9 @@ USUAL_END = {
 """What the balances give for a charge and an aim, each with a first guess."""
 
 BALANCES = Balances(
-    equations=heat_balances,
+    equations=equations,
     measured=(*CHARGE, *END),
+    commanded={"oxygen": 30.0},
     guesses=USUAL_END | {"carbon": 0.06},
     unmeasured={"slag_mass": USUAL_END["slag_mass"]},
     errors={
@@ -116,7 +122,7 @@ BALANCES = Balances(
         "post_combustion": Drifting(sigma=0.02, drift=0.0016, low=0, high=1),
         "oxygen_yield": Drifting(sigma=0.01, drift=0.001, low=0.5),
         "scrap_yield": Drifting(sigma=0.01, drift=0.0016, low=0.5),
-        "stirring": Drifting(sigma=0.1, drift=0.007, low=0.2),
+        "stirring": Drifting(sigma=0.1, drift=0.007, low=0.6),
     },
     batch="heat",
     age="lining_age",

@@ -2,7 +2,7 @@
 
 from plants.evaporator import steam
 from plants.evaporator.model import MODEL
-from plants.evaporator.parameters import DUTIES, PRESSURES, Parameters
+from plants.evaporator.parameters import DUTIES, PRESSURES, TONNES_AN_HOUR, Parameters
 from plants.evaporator.train import Stream, boiling_heat, boiling_point, dessin, warming
 from twin import Signals
 from twin.balances import Balances, Drifting
@@ -11,11 +11,13 @@ from twin.math import Scalar
 _TAGS = {"ev05_brix": "syrup_brix", "ev05_outflow": "syrup_flow", "ev01_condensate": "steam_flow"}
 _METERED = ("ev04_outflow", "ev04_condensate", "ev05_condensate", *_TAGS)
 _FLOWS = [f"{body}_{flow}" for body in DUTIES for flow in ("outflow", "condensate")]
-_UNSTEADY = {"solids": 0.5, "heat": 0.3, "transfer": 0.3}  # t/h of solids, and of steam, that hold-ups may hide
+_SHOWN = [*(name for name in _FLOWS if name not in _METERED), *(f"{body}_coefficient" for body in DUTIES)]
+# What hold-ups, and the mean of a product, may hide: t/h of solids, K, and t/h of steam.
+_UNSTEADY = {"solids": 0.7, "superheat": 0.05, "heat": 0.3, "transfer": 0.3}
 
 
 def equations(s: Signals, p: Parameters) -> list[Scalar]:
-    """For each body: solids, boiling point, heat and heat transfer. Flows are in t/h."""
+    """For each body: solids, boiling point, heat, heat transfer and its coefficient. Flows are in t/h."""
     feed, residuals = Stream(s.feed_flow, s.feed_brix, p.supply.feed_temperature), []
     dilution = feed._replace(flow=s.dilution_flow)
     for body in p.bodies:
@@ -27,12 +29,13 @@ def equations(s: Signals, p: Parameters) -> list[Scalar]:
         temperature = s[f"{name}_temperature"]
         released = (steam.vapour_enthalpy(hot) - steam.liquid_enthalpy(hot)) * (1 - p.boiling.heat_loss)
         boiled = (sum(f.flow for f in feeds) - outflow) * boiling_heat(temperature, cold)
-        transferred = 3.6 * body.dessin * s[f"{name}_cleanliness"] * body.area * dessin(brix, hot) * (hot - temperature)
+        condensing = body.dessin * s[f"{name}_cleanliness"] * dessin(brix, hot)  # kg/(s m² K)
         residuals += [
             (sum(f.flow * f.brix for f in feeds) - outflow * brix) / 100 + s[f"{name}_solids"],
-            temperature - boiling_point(body, p.boiling, brix, cold),
+            temperature - boiling_point(body, p.boiling, brix, cold) + s[f"{name}_superheat"],
             condensate + (sum(warming(f, temperature) for f in feeds) - boiled) / released + s[f"{name}_heat"],
-            condensate - transferred + s[f"{name}_transfer"],
+            condensate - TONNES_AN_HOUR * condensing * body.area * (hot - temperature) + s[f"{name}_transfer"],
+            s[f"{name}_coefficient"] - condensing * released,
         ]
         feed = Stream(outflow, brix, temperature)
     return residuals
@@ -46,7 +49,7 @@ BALANCES = Balances(
         *(f"{body}_temperature" for body in DUTIES),
         *(f"{space}_pressure" for space in PRESSURES),
     ],
-    unmeasured={name: float(MODEL.nominal[MODEL.index[name]]) for name in _FLOWS if name not in _METERED},
+    unmeasured={name: float(MODEL.nominal[MODEL.index[name]]) for name in _SHOWN},
     errors={f"{body}_{term}": sigma for body in DUTIES for term, sigma in _UNSTEADY.items()},
     parameters={f"{body}_cleanliness": Drifting(sigma=0.1, drift=0.003, low=0.1) for body in DUTIES},
     period=1800,  # three cycles of the refractometer, and long beside the train's hold-up
