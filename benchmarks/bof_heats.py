@@ -13,7 +13,9 @@ BAND = 20.0  # °C
 USUAL = 1650.0  # °C
 SETTLING = 100  # the first heats, whose median charge the terms count from
 SHARE, SHARE_SIGMA, SHARE_DRIFT = 0.2, 0.1, 0.002  # of each term, that shows in the end temperature
-OFFSET_DRIFT, SCATTER = 2.0, 25.0  # °C
+OFFSET_DRIFT, SCATTER = 1.5, 25.0  # °C
+EXTREME = 0.05  # a term beyond this share of the earlier heats, at either end, counts as at that limit
+HISTORY = {"last_heat": (0.2, 0.1), "last_balance": (0.0, 0.2), "grade": (0.5, 0.2)}  # each share, and its sigma
 CHARGE = ["hot_metal_kg", "hot_metal_temp_c", "hm_si_pct", "hm_mn_pct", "hm_p_pct", "scrap_kg", "lime_kg"]
 CHARGE += ["lime_fines_kg", "coal_kg", "flux_flumag_kg", "flux_fomi_kg", "scrap_preheat_s", "blow_s"]
 
@@ -62,15 +64,33 @@ def heat_terms(heats: pd.DataFrame) -> pd.DataFrame:
         "oxygen": heats.blow_s * 825 / 60 * ch.OXYGEN_DENSITY * per_oxygen,
     }
     table = pd.DataFrame(terms) / 330.0  # MJ/K, of the bath and the slag
-    table["last_heat"] = heats.end_temp_c.shift().fillna(USUAL).clip(USUAL - 60, USUAL + 60)  # through the lining
     return table - table.iloc[:SETTLING].median()
+
+
+def with_history(heats: pd.DataFrame, terms: pd.DataFrame) -> pd.DataFrame:
+    """The terms without their extremes, and what earlier heats add, in °C.
+
+    The heat before leaves its warmth in the lining. The data lack the aim, for which the grade's past stands in.
+    """
+    past = terms.expanding(SETTLING)
+    terms = terms.clip(past.quantile(EXTREME).fillna(-np.inf), past.quantile(1 - EXTREME).fillna(np.inf))
+    end = heats.end_temp_c
+    above = (end - end.expanding().mean().shift()).fillna(0)
+    grades = above.groupby(heats.grade)
+    return terms.assign(
+        last_heat=(end.shift() - USUAL).clip(-60, 60),
+        last_balance=terms.sum(axis=1).shift(),
+        grade=grades.transform(lambda own: own.cumsum().shift()) / (grades.cumcount() + 3),  # a rare one counts less
+    ).fillna(0)
 
 
 def adapted(heats: pd.DataFrame, shares: bool = True) -> np.ndarray:
     """Predict each heat, then reconcile it. Without `shares`, each term counts in full and the offset alone adapts."""
-    terms = heat_terms(heats).drop(columns=[] if shares else ["last_heat"])
-    share = Parameter(SHARE, SHARE_SIGMA, SHARE_DRIFT) if shares else Parameter(1.0)
-    parameters = {"offset": Parameter(USUAL, 30.0, OFFSET_DRIFT)} | {f"{name}_share": share for name in terms}
+    terms = with_history(heats, heat_terms(heats)) if shares else heat_terms(heats)
+    parameters = {"offset": Parameter(USUAL, 30.0, OFFSET_DRIFT)}
+    for name in terms:
+        share = Parameter(*HISTORY.get(name, (SHARE, SHARE_SIGMA)), SHARE_DRIFT)
+        parameters[f"{name}_share"] = share if shares else Parameter(1.0)
     variables = {"end": Variable(SCATTER)} | {name: Variable(0.01) for name in terms}
     problem = Problem(
         lambda s: [s.offset + sum(s[f"{name}_share"] * s[name] for name in terms) - s.end], variables, parameters
@@ -93,7 +113,7 @@ def regression(heats: pd.DataFrame) -> np.ndarray:
 
 
 def scores(heats: pd.DataFrame, part: slice = slice(-TESTED, None)) -> pd.DataFrame:
-    """Each method's share of heats within the band, and its RMS error."""
+    """Each method's share of heats within the band, its lead on the regression, and its RMS error."""
     methods = {
         "median of the earlier heats": np.full(len(heats), heats.end_temp_c[:-TESTED].median()),
         "regression with a running bias": regression(heats),
@@ -101,4 +121,7 @@ def scores(heats: pd.DataFrame, part: slice = slice(-TESTED, None)) -> pd.DataFr
         "balance, offset and shares adapted": adapted(heats),
     }
     errors = pd.DataFrame(methods).sub(heats.end_temp_c, axis=0).iloc[part]
-    return pd.DataFrame({"within 20 °C": (errors.abs() <= BAND).mean(), "rmse": (errors**2).mean() ** 0.5})
+    within = 100.0 * (errors.abs() <= BAND)
+    lead = within.sub(within["regression with a running bias"], axis=0)
+    figures = {"% within 20 °C": within.mean(), "lead": lead.mean(), "its standard error": lead.sem()}
+    return pd.DataFrame(figures | {"rmse": (errors**2).mean() ** 0.5})
