@@ -203,11 +203,11 @@ def study_seven(seeds: Sequence[int]) -> None:
 
 
 def study_window(seeds: Sequence[int]) -> None:
-    """a1 steps from 2 to 2.2 at row 300."""
+    """a1 steps from 2 to 2.2 at row 300. Least squares shows the window alone: a robust method notices the step."""
     show("window | noise of a1 | rows to half the step | to 90 %")
     parameters = np.c_[np.where(np.arange(500) < 300, 2.0, 2.2), np.ones(500)]
     for window in (5, 10, 20, 50, 100):
-        misses = np.array([five(s, "", 500, parameters).score(window=window)["misses"][:, 0] for s in seeds])
+        misses = np.array([five(s, "", 500, parameters).score("none", window)["misses"][:, 0] for s in seeds])
         left = -misses[:, 300:].mean(0) / 0.2
         show(window, np.sqrt(np.mean(misses[:, 100:300] ** 2)), np.argmax(left < 0.5) + 1, np.argmax(left < 0.1) + 1)
 

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -56,7 +56,7 @@ def reconcile(
             advance(len(results) / len(readings))
 
     frame = as_frame(problem, results)
-    summary = {"window": window, "robust": robust} | summarise(problem, readings, results)
+    summary: dict[str, Any] = {"window": window, "robust": robust} | summarise(problem, readings, results)
     failures = [f"line {line} {r.status}." for line, r in zip(table.lines, results, strict=True) if not r.ok]
     more = [f"{len(failures) - _MOST_NOTES} more rows failed."] * (len(failures) > _MOST_NOTES)
     summary["warnings"] = [*table.notes, *failures[:_MOST_NOTES], *more, *summary["warnings"]]

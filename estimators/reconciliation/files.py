@@ -56,7 +56,8 @@ def load_problem(path: str | Path) -> Problem:
     """Read a model file. Nothing in it is run."""
     table = read_toml(Path(path))
     if table.get("version", VERSION) != VERSION:
-        raise InputError(f"{path}: version: this release reads version {VERSION}, not {table['version']!r}. Upgrade.")
+        mend = "Upgrade Plant Twin." if isinstance(table["version"], int) else f"Write version = {VERSION}."
+        raise InputError(f"{path}: version: this release reads version {VERSION}, not {table['version']!r}. {mend}")
     for group in ("variables", "parameters"):
         for key in ("equations", "correlations"):
             if isinstance(table.get(group), dict) and isinstance(table[group].get(key), list):

@@ -42,7 +42,7 @@ def _dependent(slopes: np.ndarray) -> list[int]:
     for axis in (1, 0, 1):
         slopes = slopes / np.maximum(np.abs(slopes).max(axis, keepdims=True), 1e-300)
     diagonal = np.zeros(len(slopes))
-    diagonal[: min(slopes.shape)] = np.abs(np.linalg.qr(slopes.T, mode="r").diagonal())
+    diagonal[: min(slopes.shape)] = np.abs(np.diagonal(np.linalg.qr(slopes.T)[1]))
     if diagonal.min() > 1e-11:
         return []
     last = int(np.argmax(diagonal <= 1e-11))

@@ -53,4 +53,4 @@ class Tangent:
     def undetermined(self) -> np.ndarray:
         """Whether each variable can move with no reading the wiser."""
         n = len(self.present)
-        return self._values[:, n : 2 * n][:, self._free].any(1)
+        return np.abs(self._values[:, n : 2 * n][:, self._free]).sum(1) > 0
