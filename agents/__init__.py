@@ -1,3 +1,16 @@
-"""Controllers. Each is found by name; see docs/controllers.md."""
+"""Controllers. Each is found by name: `twin list` shows them."""
 
-__all__: list[str] = []
+from typing import TYPE_CHECKING
+
+from twin.lazy import exports
+
+if TYPE_CHECKING:
+    from agents.policy import save_policy
+    from agents.predictive.neural import NeuralMpc
+    from agents.predictive.training import train_model
+
+__all__ = ["NeuralMpc", "save_policy", "train_model"]
+
+__getattr__ = exports(
+    __name__, {"policy": "save_policy", "predictive.neural": "NeuralMpc", "predictive.training": "train_model"}
+)

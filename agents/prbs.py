@@ -1,13 +1,12 @@
 """Excitation for identification experiments."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from twin import Briefing, Failure, InputError, View
-from twin.building import Part, build
+from twin.building import Part, Underlying, build
 from twin.durations import seconds
 from twin.errors import require
 
@@ -39,10 +38,9 @@ class Prbs:
         controls: Sequence[str] | None = None,
         options: Mapping[str, Any] | None = None,
     ) -> None:
-        self._base = build("agent", agent, briefing, options)
-        self.period = getattr(self._base, "period", None) or briefing.period
-        self.oracle = getattr(self._base, "oracle", False)
-        self.estimators = getattr(self._base, "estimators", {})
+        base = build("agent", agent, briefing, options)
+        self._base, self.period = Underlying(base, briefing), getattr(base, "period", None) or briefing.period
+        self.oracle, self.estimators = getattr(base, "oracle", False), getattr(base, "estimators", {})
         self._controls = {control.name: control for control in briefing.controls}
         if not isinstance(amplitude, Mapping):
             share = 0.05 if amplitude is None else amplitude
@@ -54,21 +52,12 @@ class Prbs:
         if self._hold <= 0:
             raise InputError("options.prbs.hold: this must be longer than 0.")
         self._bits, self._first = binary_sequence(), briefing.seed % PERIOD
-        self._unexcited: dict[str, float] = {}
 
     def act(self, view: View) -> dict[str, float] | Failure:
-        """The other agent's action, plus the present bits. That agent is shown its own commands."""
-        self._unexcited = self._unexcited or dict(view.commands)
-        action = self._base.act(replace(view, commands=dict(view.commands) | self._own()))
-        if isinstance(action, Failure):
-            return action
-        for name, value in action.items():
-            require("control", name, self._controls, "the action under prbs")
-            self._unexcited[name] = min(max(value, self._controls[name].low), self._controls[name].high)
-        moves, bit = self._own(), self._first + int(view.time / self._hold + 1e-9)
+        """The other agent's commands, plus the present bits."""
+        if failure := self._base.act(view):
+            return failure
+        moves, bit = dict(self._base.commands), self._first + int(view.time / self._hold + 1e-9)
         for number, (name, size) in enumerate(self._amplitudes.items()):
             moves[name] += size * self._bits[(bit + number * (PERIOD // len(self._amplitudes))) % PERIOD]
         return moves
-
-    def _own(self) -> dict[str, float]:
-        return {name: self._unexcited[name] for name in self._controls}

@@ -9,8 +9,14 @@ from twin import environments
 from twin.lazy import exports
 
 if TYPE_CHECKING:
+    from twin.benchmarking.results import Benchmark
+    from twin.benchmarking.running import bench
     from twin.control import Agent, Briefing, Estimate, Estimator, Failure, View
+    from twin.environments.datasets import to_minari
+    from twin.environments.policy import as_agent
+    from twin.environments.sb3 import Sb3VecEnv as Sb3VecEnv  # needs an extra, so `import *` leaves it out
     from twin.environments.single import Environment
+    from twin.environments.vector import VectorEnvironment
     from twin.errors import InputError, SimulationError
     from twin.instruments import Actuator, Analyser, PollGroup, Sensor
     from twin.model import Model, Signal, Signals, parameter
@@ -26,6 +32,7 @@ __all__ = [
     "Actuator",
     "Agent",
     "Analyser",
+    "Benchmark",
     "Briefing",
     "Environment",
     "Estimate",
@@ -46,16 +53,26 @@ __all__ = [
     "Totals",
     "Trend",
     "Twin",
+    "VectorEnvironment",
     "View",
+    "as_agent",
+    "bench",
     "load_scenario",
     "open_run",
     "parameter",
     "run",
+    "to_minari",
 ]
 
 __getattr__ = exports(
     __name__,
     {
+        "benchmarking.running": "bench",
+        "benchmarking.results": "Benchmark",
+        "environments.policy": "as_agent",
+        "environments.vector": "VectorEnvironment",
+        "environments.sb3": "Sb3VecEnv",
+        "environments.datasets": "to_minari",
         "control": "Agent Briefing Estimate Estimator Failure View",
         "environments.single": "Environment",
         "errors": "InputError SimulationError",

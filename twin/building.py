@@ -1,13 +1,15 @@
 """From what a user names or hands over to a working agent or estimator."""
 
 import inspect
+import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
 from twin import plugins
-from twin.control import Briefing
+from twin.control import Briefing, Failure, View
 from twin.errors import InputError, require
 
 Part = Any
@@ -39,6 +41,27 @@ def build(kind: str, part: Part, briefing: Briefing, options: Mapping[str, Any] 
     if not callable(getattr(part, method, None)):
         raise InputError(f"the {kind} '{name}' needs a method {method}(view), or to be a function of the view.")
     return part
+
+
+class Underlying:
+    """An agent beneath something that adds to its commands. It is shown its own, or it would integrate the rest."""
+
+    def __init__(self, agent: Any, briefing: Briefing) -> None:
+        self.agent, self._controls = agent, {control.name: control for control in briefing.controls}
+        self.commands: dict[str, float] = {}
+
+    def act(self, view: View) -> Failure | None:
+        """Bring `commands` up to date. After a failure they stay as they were."""
+        self.commands = self.commands or {name: view.commands[name] for name in self._controls}
+        action = self.agent.act(replace(view, commands={**view.commands, **self.commands}))
+        if isinstance(action, Failure):
+            return action
+        if not math.isfinite(sum(action.values())):
+            return Failure(f"its action {dict(action)} is not finite")
+        for name, value in action.items():
+            require("control", name, self._controls, "the underlying agent's action")
+            self.commands[name] = min(max(value, self._controls[name].low), self._controls[name].high)
+        return None
 
 
 def _construct(factory: Callable[..., Any], briefing: Briefing, options: dict[str, Any], where: str) -> Any:

@@ -25,6 +25,10 @@ class Briefing:
     """Between a tag's readings; infinite for one that is sampled on demand."""
     delays: Mapping[str, float]
     """The longest that a tag's reading takes to arrive."""
+    stale_after: Mapping[str, float]
+    """The age at which a tag's held value turns stale."""
+    observed: Mapping[str, tuple[float, float]]
+    """The tags that an environment shows, each with the span that it scales to [-1, 1]."""
     actuators: Mapping[str, Actuator]
     setpoints: Mapping[str, str]
     """For each controlled signal, the tag of its set-point."""

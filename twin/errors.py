@@ -1,6 +1,7 @@
 """What can go wrong, and how it is said."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -31,3 +32,15 @@ def require(what: str, name: str, valid: Iterable[str], where: str = "") -> None
     choices = list(valid)
     if name not in choices:
         raise unknown(what, name, choices, where)
+
+
+@contextmanager
+def extra(name: str) -> Iterator[None]:
+    """Around the imports of an optional extra: if one fails, say how to install it."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"this needs '{error.name}', from the extra '{name}'. In a clone of Plant Twin, run: "
+            f'pip install -c constraints.txt ".[{name}]"'
+        ) from None

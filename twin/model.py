@@ -156,6 +156,16 @@ class Model:
         vector.flags.writeable = False
         return vector
 
+    def span(self, name: str, low: float | None = None, high: float | None = None) -> tuple[float, float]:
+        """A finite range for a signal: these ends, or its bounds, or its nominal value ± as much again, at least 1."""
+        signal, nominal = self[name], float(self.nominal[self.index[name]])
+        low, high, reach = (
+            signal.low if low is None else low,
+            signal.high if high is None else high,
+            max(abs(nominal), 1.0),
+        )
+        return low if math.isfinite(low) else nominal - reach, high if math.isfinite(high) else nominal + reach
+
     def evaluate(self, values: Mapping[str, float] | None = None) -> tuple[dict[str, float], dict[str, float]]:
         """Rates and outputs at the nominal point, with `values` in place of the nominal ones."""
         vector, count = self.with_values(values or {}).nominal, len(self.states)

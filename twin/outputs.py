@@ -1,10 +1,12 @@
 """Output files: checked before the work starts, and replaced only by a whole new one."""
 
+import math
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from twin.errors import InputError
 
@@ -55,3 +57,14 @@ def put_in_place(whole: Path, path: Path) -> None:
 
 def _beside(path: Path) -> Path:
     return path.resolve().with_name(f".twin-{secrets.token_hex(6)}{path.suffix}")
+
+
+def plain(value: Any) -> Any:
+    """A value as strict JSON can hold it: arrays become lists, and what is not finite becomes None."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

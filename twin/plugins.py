@@ -74,6 +74,8 @@ def packaged(folder: str = "", pattern: str = "*.toml") -> dict[str, Path]:
 
 
 def _from_module(name: str) -> ModuleType:
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))  # as `python -m` would find it
     try:
         return importlib.import_module(name)
     except (ModuleNotFoundError, TypeError, ValueError) as error:

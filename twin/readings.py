@@ -43,11 +43,11 @@ class Readings(Mapping[str, Reading]):
     """
 
     def __init__(self, index: Mapping[str, int], held: np.ndarray, stale_after: np.ndarray, now: int) -> None:
-        self._index, self._held, self._stale_after, self._now = index, held, stale_after, now
+        self._index, self.held, self._stale_after, self._now = index, held, stale_after, now
 
     def __getitem__(self, tag: str) -> Reading:
         place = self._place(tag)
-        value, time, arrival, failed = self._held.item(place)
+        value, time, arrival, failed = self.held.item(place)
         overdue = self._now - time > self._stale_after.item(place)
         quality = QUALITIES[BAD if failed > time else STALE if overdue else GOOD]
         if time == NEVER:
@@ -65,11 +65,11 @@ class Readings(Mapping[str, Reading]):
 
     def value(self, tag: str) -> float:
         """A tag's held value."""
-        return self._held.item(self._place(tag))[0]
+        return self.held.item(self._place(tag))[0]
 
     def replaced(self, values: Mapping[str, float]) -> "Readings":
         """A copy in which some tags have these values, good and fresh, as when an estimate stands in for them."""
-        held = self._held.copy()
+        held = self.held.copy()
         for tag, value in values.items():
             held[self._place(tag)] = value, self._now, self._now, NEVER
         return Readings(self._index, held, self._stale_after, self._now)

@@ -9,7 +9,7 @@ from twin.errors import InputError
 from twin.outputs import check_output
 from twin.runs.reader import Run
 from twin.runs.recorder import Recorder, header_of, status_of
-from twin.scenario import Scenario, ScenarioLike, load_scenario
+from twin.scenario import Scenario, ScenarioLike, anchored, load_scenario
 from twin.simulation import Twin
 
 _PROGRESS_CALLS = 200
@@ -68,14 +68,9 @@ def advance(twin: Twin, progress: Callable[[float], None] | None = None) -> None
 
 def _as_run(scenario: Scenario, agent: Part, estimators: Sequence[Part]) -> Scenario:
     """The scenario that repeats this run, as far as its agent and estimators have names."""
-    agent_name = _anchored(agent) if isinstance(agent, str) else scenario.agent
-    names = tuple(_anchored(part) for part in estimators if isinstance(part, str))
+    agent_name = anchored(agent, Path()) if isinstance(agent, str) else scenario.agent
+    names = tuple(anchored(part, Path()) for part in estimators if isinstance(part, str))
     own = (label(name) for name in (scenario.agent, *scenario.estimators) if ":" in name)
     displaced = set(own) - set(map(label, (agent_name, agent, *estimators)))
     options = {name: table for name, table in scenario.options.items() if name not in displaced}
     return scenario.model_copy(update={"agent": agent_name, "estimators": names, "options": options})
-
-
-def _anchored(name: str) -> str:
-    file, _, attribute = name.rpartition(":")
-    return f"{Path(file).absolute()}:{attribute}" if file.endswith(".py") else name

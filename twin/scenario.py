@@ -5,34 +5,27 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import tomli_w
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from twin import plugins
 from twin.errors import InputError, unknown
 from twin.instruments import Actuator, Analyser, PollGroup, Sensor
 from twin.plant import Plant
-from twin.settings import Number, Period, Settings, parse_toml, read_toml, validate
+from twin.settings import Number, Period, Settings, Version, parse_toml, read_toml, validate
 from twin.upsets import Disturbance, Fault, Move
 
-FORMAT_VERSION = 1
 DEEPEST_EXTENDS = 20
 _NAMED_LISTS = ("disturbances", "faults")
 _FLAT_TABLES = ("parameters", "nominal")
 
 
-def _readable(version: object) -> object:
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(f"this release reads scenarios up to version {FORMAT_VERSION}. Upgrade plant-twin.")
-    return version
-
-
 class Scenario(Settings):
     """Every setting of a run but its seed. Get one from `load_scenario`; docs/scenarios.md has the keys."""
 
-    version: Annotated[int, BeforeValidator(_readable), Field(ge=1, strict=True)] = FORMAT_VERSION
+    version: Version = 1
     name: str
     description: str = ""
     plant: str
@@ -155,7 +148,7 @@ def _resolve(table: dict[str, Any], source: str, folder: Path, chain: tuple[Path
         raise InputError(f'{source}: give one of extends = "a scenario" and plant = "a plant".')
     for key in ("plant", "agent", "estimators"):
         if key in table:
-            table[key] = _anchored(table[key], folder)
+            table[key] = anchored(table[key], folder)
     key = "extends" if "extends" in table else "plant"
     if not isinstance(table[key], str):
         raise InputError(f"{source}: {key}: this must be a name in quotes, not {table[key]!r}.")
@@ -191,10 +184,10 @@ def _defaults(plant: Plant) -> dict[str, Any]:
     return table
 
 
-def _anchored(reference: Any, folder: Path) -> Any:
-    """A plug-in file is found from the scenario's folder, wherever the command is run."""
+def anchored(reference: Any, folder: Path) -> Any:
+    """A plug-in file's name, or a list of them, made absolute from a folder, so that it is found from anywhere."""
     if isinstance(reference, list):
-        return [_anchored(item, folder) for item in reference]
+        return [anchored(item, folder) for item in reference]
     if not isinstance(reference, str) or ".py:" not in reference:
         return reference
     file, _, name = reference.rpartition(":")

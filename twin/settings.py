@@ -56,6 +56,14 @@ def _sigma(value: object) -> float | str:
     raise InputError(f'{value!r} is not a standard deviation. Write a positive number, or a share like "2%".')
 
 
+def _readable(version: object) -> object:
+    if isinstance(version, int) and version > 1:
+        raise InputError("this release reads such files up to version 1. Upgrade plant-twin.")
+    return version
+
+
+Version = Annotated[int, BeforeValidator(_readable), Field(ge=1, strict=True)]
+"""Of a TOML format that is still at its first."""
 Number = Annotated[float, BeforeValidator(number)]
 Size = Annotated[Number, Field(ge=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]

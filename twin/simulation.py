@@ -11,6 +11,7 @@ from twin import plugins
 from twin.building import Part, build, label
 from twin.control import Briefing, Estimate, Failure, View
 from twin.durations import seconds, ticks
+from twin.engine import kernel
 from twin.engine.blueprint import Blueprint
 from twin.engine.clock import Clock, Process, Turn
 from twin.engine.floor import Floor
@@ -57,18 +58,20 @@ class Twin:
         self.agent_seconds, self.decisions = 0.0, 0
         self.end = ticks(self.scenario.duration)
         self._controls = np.array([list(self.blueprint.inputs).index(c) for c in self.scenario.controls])
+        self._shape = len(self.seeds), len(self._controls)
         self.batches: dict[int, dict[str, tuple[float, float]]] = {}  # each sampled tag's truth and reading
         self._due = False
         self._check_options([self.agent_name, *map(label, estimators)])
         replicas = range(len(self.seeds))
-        self.agents = [] if agent is None else [self._build("agent", agent, r)[0] for r in replicas]
+        self.agents = [] if agent is None else [self.build("agent", agent, r) for r in replicas]
         self.posts: dict[str, list[Post]] = {}
         needed = dict(getattr(self.agents[0], "estimators", {})) if self.agents else {}
         for part in [*estimators, *(name for name in needed if name not in map(label, estimators))]:
             name = label(part)
             if name in self.posts:
                 raise InputError(f"the estimator '{name}' is given twice. Remove one.")
-            self.posts[name] = [Post(name, *self._build("estimator", part, r, needed.get(name))) for r in replicas]
+            built = (self.build("estimator", part, replica, needed.get(name)) for replica in replicas)
+            self.posts[name] = [Post(name, estimator, self.briefing(name)) for estimator in built]
         self.period = self._period(self.agent_name)
         if self.agents:
             self.period = _checked_period(getattr(self.agents[0], "period", None) or self.period)
@@ -99,31 +102,43 @@ class Twin:
         """Run to where the agent would next decide. False if the run ended first."""
         return self._run(self.end)
 
-    def view(self, replica: int = 0) -> View:
-        """What an agent sees now."""
+    def view(self, replica: int = 0, oracle: bool = False) -> View:
+        """What an agent sees now; an oracle sees the truth too."""
         floor = self.floor
         posts = (posts[replica] for posts in self.posts.values())
         estimates = {post.name: post.latest for post in posts if post.latest is not None}
-        return View(self.clock.time, floor.readings(replica), floor.commands(replica), estimates)
+        truth = floor.truth(replica) if oracle else None
+        return View(self.clock.time, floor.readings(replica), floor.commands(replica), estimates, truth=truth)
 
-    def act(self, action: Mapping[str, float] | Failure | np.ndarray) -> None:
-        """Command the controls: by name, or as an array with a row a replica and a column a control."""
-        if not isinstance(action, np.ndarray):
-            action = np.array([self._row(action, replica) for replica in range(len(self.seeds))])
-        elif action.shape != (len(self.seeds), len(self._controls)) or not np.isfinite(action).all():
-            raise InputError(
-                f"an array of commands must be finite, with the shape {len(self.seeds), len(self._controls)}."
-            )
-        self.floor.command(self._controls, np.ascontiguousarray(action, dtype=float))
-        self.commanded()
+    def act(self, action: Mapping[str, float] | Failure) -> None:
+        """Command some controls of every replica, by name."""
+        self.command(np.array([self._row(action, replica) for replica in range(len(self.seeds))]))
 
-    def commanded(self) -> None:
-        """Tell the estimators and watchers of the commands just given."""
+    def command(self, commands: np.ndarray) -> None:
+        """Command all controls, from finite floats with a row a replica and a column a control."""
+        if commands.shape != self._shape:
+            raise InputError(f"the commands must have the shape {self._shape}, not {commands.shape}.")
+        self.floor.command(self._controls, commands)
         for posts in self.posts.values():
             for replica, post in enumerate(posts):
                 post.moves.append((self.clock.time, self.floor.commands(replica)))
         for watcher in self.watchers:
             watcher.on_action(self.clock.time, self.floor.commands(0))
+
+    def set_setpoint(self, name: str, value: float) -> None:
+        """Move one of the plant's set-points to a value, now. The scenario's later changes to it still act on top."""
+        require("set-point", name, self.blueprint.plant.setpoints.values())
+        signal, replicas, arrays = self.blueprint.model[name], range(len(self.seeds)), self.floor.arrays
+        if not (math.isfinite(value) and signal.low <= value <= signal.high):
+            raise InputError(f"the set-point '{name}' must be from {signal.low:g} to {signal.high:g}, not {value:g}.")
+        self.floor.settle(replicas)
+        arrays.values[:, self.blueprint.model.index[name]] = value
+        if name in self.blueprint.targets:
+            shifts = arrays.shifts[:, self.blueprint.targets.index(name)]
+            added = shifts["offset"] + shifts["slope"] * self.clock.tick + shifts["wave"]
+            shifts["base"] = value / np.where(shifts["factor"], shifts["factor"], 1.0) - added
+        kernel.refresh(self.floor.arrays, 0, len(replicas))
+        self.report(replicas, Event(self.time, self.time, "operation", "set-point", name, value))
 
     def truth(self, replica: int = 0) -> dict[str, float]:
         """Every signal and parameter, as of the latest scan or change."""
@@ -151,10 +166,10 @@ class Twin:
         except InputError as error:
             raise InputError(f"options.{name}.period: {error}") from None
 
-    def _build(self, kind: str, part: Part, replica: int, defaults: Any = None) -> tuple[Any, Briefing]:
-        briefing = self.briefing(label(part), replica)
+    def build(self, kind: str, part: Part, replica: int = 0, defaults: Any = None) -> Any:
+        """An `agent` or `estimator` for a replica, with its briefing and the scenario's options for it."""
         options = {k: v for k, v in self.scenario.options.get(label(part), {}).items() if k != "period"}
-        return build(kind, part, briefing, dict(defaults or {}) | options), briefing
+        return build(kind, part, self.briefing(label(part), replica), dict(defaults or {}) | options)
 
     def _check_options(self, in_use: list[str]) -> None:
         for name in self.scenario.options:
@@ -210,16 +225,13 @@ class Twin:
             return
         rows = []
         for replica, agent in enumerate(self.agents):
-            view = self.view(replica)
-            if self.oracle:
-                view = View(view.time, view.readings, view.commands, view.estimates, truth=self.truth(replica))
+            view = self.view(replica, self.oracle)
             started = time.perf_counter()
             action = agent.act(view)
             self.agent_seconds += time.perf_counter() - started
             rows.append(self._row(action, replica))
         self.decisions += len(rows)
-        self.floor.command(self._controls, np.array(rows))
-        self.commanded()
+        self.command(np.array(rows))
 
     def _row(self, action: Any, replica: int) -> list[float]:
         """The commands that an action stands for. After a failure they are the last good ones."""

@@ -26,6 +26,7 @@ Assignments = Annotated[
 ]
 RunOutput = Annotated[Path | None, Option("--out", metavar="RUN.h5", help="Record the run to this file.")]
 Force = Annotated[bool, Option("--force", help="Replace an existing output, once the new one is whole.")]
+Trust = Annotated[bool, Option("--trust", help="Let the run file's scenario load the Python code that it names.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 
 DataFile = Annotated[Path, Argument(metavar="DATA", help="A table: CSV, TSV, whitespace columns, xlsx or Parquet.")]

@@ -10,7 +10,7 @@ import numpy as np
 
 from twin.checks import expand, groups, span
 from twin.control import Briefing
-from twin.durations import ticks
+from twin.durations import TICKS_PER_SECOND, ticks
 from twin.engine import layout
 from twin.errors import InputError, require
 from twin.instruments import Actuator, Sensor
@@ -104,6 +104,8 @@ class Blueprint:
             sensors=sensors,
             intervals=dict(self.intervals),
             delays=dict(self.delays),
+            stale_after=dict(zip(self.tags, (self.stale_after / TICKS_PER_SECOND).tolist(), strict=True)),
+            observed=self._observed(),
             actuators={name: scenario.actuators.get(name, Actuator()) for name in self.inputs},
             setpoints=dict(self.plant.setpoints),
             knowledge=dict(self.plant.knowledge),
@@ -114,6 +116,13 @@ class Blueprint:
             substeps=scenario.substeps,
             seed=seed,
         )
+
+    def _observed(self) -> dict[str, tuple[float, float]]:
+        if self.plant.observed is None:
+            return {tag: self.nominal.span(str(s.signal), s.low, s.high) for tag, s in self.sensors.items()}
+        for tag in self.plant.observed:
+            require("tag", tag, self.scenario.sensors, "the plant's observed tags")
+        return {tag: ends for tag, ends in self.plant.observed.items() if tag in self.sensors}
 
     def _filled(self, tag: str, sensor: Sensor) -> Sensor:
         low, high = span(tag, sensor, self.nominal)

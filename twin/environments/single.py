@@ -1,56 +1,70 @@
 """One plant as a Gymnasium environment."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium
 import numpy as np
 
-from twin.engine.blueprint import Blueprint
-from twin.environments.coding import Coding
+from twin.building import Part
+from twin.environments.episodes import Episodes
 from twin.errors import InputError
-from twin.scenario import ScenarioLike, load_scenario
+from twin.scenario import ScenarioLike
 from twin.simulation import Twin
-from twin.streams import keys
+
+METADATA = {"render_modes": ["rgb_array"], "render_fps": 10}
 
 
 class Environment(gymnasium.Env[np.ndarray, np.ndarray]):
-    """A scenario, one decision a step. An episode's rewards add up to minus its `cost`."""
+    """A scenario, one decision a step. An episode's rewards add up to minus its `cost`.
 
-    def __init__(
-        self, scenario: ScenarioLike, *, settings: Mapping[str, Any] | None = None, plant: str | None = None
-    ) -> None:
-        self.blueprint = Blueprint(load_scenario(scenario, settings))
-        if plant not in (None, self.blueprint.scenario.plant):
-            raise InputError(f"'{self.blueprint.scenario.name}' is not a scenario of the plant '{plant}'.")
-        self.coding = Coding(self.blueprint)
-        self.action_space, self.observation_space = self.coding.action_space, self.coding.observation_space
-        self.twin: Twin | None = None
-        self._cost = 0.0
+    docs/environments.md has the options: `settings`, `history`, `estimators`, `estimates`, `residual`,
+    `residual_scale`, `randomise` and `reward`.
+    """
+
+    metadata = METADATA
+
+    def __init__(self, scenario: ScenarioLike, *, render_mode: str | None = None, **options: Any) -> None:
+        self._episodes, self.render_mode = Episodes(scenario, render_mode=render_mode, **options), render_mode
+        interface = self._episodes.interface
+        self.action_space, self.observation_space = interface.action_space, interface.observation_space
+        self.action_names, self.observation_names = interface.controls, tuple(interface.names)
+        self._shape = (len(interface.controls),)
+
+    @property
+    def twin(self) -> Twin:
+        """The episode's simulation, for its `kpis()` and `truth()`."""
+        return self._episodes.running()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Start the run that `twin run --seed` would. Without a seed, one follows from the last."""
         super().reset(seed=seed)
-        if seed is None and self.twin is None:
-            seed = int(self.np_random.integers(2**63))
-        elif seed is None and self.twin is not None:
-            seed = int(keys(self.twin.seeds, ["next episode"])[0, 0]) >> 1
-        self.twin, self._cost = Twin(self.blueprint, seed=seed or 0), 0.0
-        self.twin.next_decision()
-        return self._observation(self.twin), {"time": 0.0}
+        seeds = self._episodes.next_seeds(1, self.np_random) if seed is None else [seed]
+        return self._episodes.reset(seeds)[0], {"time": self.twin.time}
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Apply an action until the next decision."""
-        twin = self.twin
-        if twin is None or twin.done:
-            raise gymnasium.error.ResetNeeded("call reset() to start an episode")
-        twin.act(self.coding.commands(action, (len(self.coding.controls),)))
-        over = not twin.next_decision()
-        terminated = over and twin.time < twin.scenario.duration  # the operations finished their work
-        before, self._cost = self._cost, twin.floor.arrays.totals.item(0)
-        return self._observation(twin), before - self._cost, terminated, over and not terminated, {"time": twin.time}
+        episodes = self._episodes
+        observations, rewards, terminated, truncated = episodes.step(episodes.interface.checked(action, self._shape))
+        return observations[0], rewards.item(), terminated, truncated, {"time": episodes.running().clock.time}
 
-    def _observation(self, twin: Twin) -> np.ndarray:
-        return self.coding.observations(twin.floor.arrays.held, twin.clock.tick)[0]
+    def render(self) -> Any:
+        """The latest trends, as an RGB array."""
+        return self._episodes.render(0)
+
+    def policy(self, agent: Part) -> Callable[[np.ndarray], np.ndarray]:
+        """Any agent as a policy for this environment. It reads the control room itself, and starts afresh each episode."""
+        episodes, built = self._episodes, {}
+        if episodes.interface.shaping.residual is not None:
+            raise InputError("with residual actions, an action of zeros is the agent underneath. Use that.")
+
+        def decide(observation: np.ndarray) -> np.ndarray:
+            twin = episodes.running()
+            if built.get("twin") is not twin:
+                built.update(twin=twin, agent=episodes.agent(agent))
+            view = twin.view(oracle=getattr(built["agent"], "oracle", False))
+            return episodes.interface.action(built["agent"].act(view), view.commands)
+
+        return decide

@@ -37,7 +37,8 @@ def row_type(columns: Columns) -> np.dtype:
 
 
 @cache
-def _versions() -> dict[str, str]:
+def package_versions() -> dict[str, str]:
+    """Of Python, and of the packages that a result depends on."""
     packages = ("plant-twin", "numpy", "scipy", "simpy", "casadi", "numba", "h5py", "torch")
     return {"python": platform.python_version()} | {name: version(name) for name in packages}
 
@@ -72,7 +73,7 @@ class Header(BaseModel):
     seed: int | None = None
     period: float | None = None  # s between the agent's decisions
     origin: str = ""  # the date and time of time zero, ISO 8601, where there is one
-    versions: dict[str, str] = Field(default_factory=lambda: dict(_versions()))
+    versions: dict[str, str] = Field(default_factory=lambda: dict(package_versions()))
     signals: dict[str, SignalSheet] = {}
     tags: dict[str, TagSheet] = {}
     controls: list[str] = []

@@ -1,0 +1,1 @@
+"""Scenarios × agents × estimators × seeds, on local processes or a cluster, with honest statistics."""
