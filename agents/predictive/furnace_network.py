@@ -1,0 +1,122 @@
+"""What the furnace's network is fed, and how its predictions make up a whole furnace.
+
+It predicts, a period ahead, the three zones and one slab. The slab's part serves each position in turn, so that a
+walk only hands each slab's state on. Every signal comes from the commands and from an estimator's values.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import casadi
+import numpy as np
+
+from agents.predictive.furnace_planner import Predictor
+from estimators.dynamic.system import linearised
+from estimators.neural.model import NeuralModel
+from twin import Model
+
+ZONES = ("preheat", "heating", "soak")  # in the slabs' order; the flue flows the other way
+FUELS = tuple(f"{zone}_fuel" for zone in ZONES)
+ZONE_STATES = (*(f"{zone}_{part}" for part in ("temperature", "flue", "wall") for zone in ZONES), "air_temperature")
+SLAB_STATES = ("slab_mean", "slab_surface")
+SLOW = (*(f"{zone}_lining" for zone in ZONES), "gas_strength", "air_leak", "air_ratio")  # held over the horizon
+_ENTRY = ("entry_heat", "entry_thickness")
+GIVENS = (*SLOW, *_ENTRY, "heating_value")
+_NODES = 4
+
+
+def wiring() -> dict[str, tuple[str, ...]]:
+    """For each output, the signals beside itself that it depends on. So no chance correlation is learnt."""
+    wires: dict[str, tuple[str, ...]] = {"air_temperature": ("preheat_flue",)}
+    for n, zone in enumerate(ZONES):
+        upstream = (*FUELS[n + 1 :], *(f"{other}_flue" for other in ZONES[n + 1 : n + 2]))
+        fire = (FUELS[n], f"{zone}_wall", f"{zone}_load", "air_temperature", *SLOW[len(ZONES) :], *upstream)
+        wires[f"{zone}_temperature"] = (f"{zone}_flue", *fire)
+        wires[f"{zone}_flue"] = fire
+        wires[f"{zone}_wall"] = (f"{zone}_temperature", f"{zone}_flue", FUELS[n], f"{zone}_lining")
+    wires["slab_mean"] = ("slab_surface", "slab_thickness", "slab_ambient")
+    wires["slab_surface"] = ("slab_mean", "slab_thickness", "slab_ambient")
+    return {name: wires[name] for name in (*ZONE_STATES, *SLAB_STATES)}
+
+
+class Charge:
+    """The slabs as the network sees them: each one's heat, mean and at the surface, as °C of hot steel.
+
+    Unlike a temperature, that goes on rising through the change of phase. Above it, the two are the same.
+    """
+
+    def __init__(self, model: Model, positions: Mapping[str, tuple[int, ...]]) -> None:
+        self.zones = {position: zone for zone in ZONES for position in positions[zone]}
+        last = [f"enthalpy_{max(self.zones)}_{node}" for node in range(_NODES)]
+        heats = np.array([model[name].nominal for name in last])
+        mean = model.evaluate()[1]["discharge_mean"]
+        slopes = np.array([model.evaluate({n: model[n].nominal + 1})[1]["discharge_mean"] - mean for n in last])
+        self._weights = np.array([slopes, slopes.sum() * np.eye(_NODES)[-1]]).T
+        self._offset = mean - slopes @ heats
+        self._walk, self._model = model.jump_functions["walks"], model
+
+    def slabs(self, values: Mapping[str, float]) -> np.ndarray:
+        """A row for each position: the mean, the surface and the thickness."""
+        heats = np.array([[values[f"enthalpy_{at}_{node}"] for node in range(_NODES)] for at in self.zones])
+        return np.column_stack([heats @ self._weights + self._offset, [values[f"thickness_{at}"] for at in self.zones]])
+
+    def cold(self, temperature: float) -> float:
+        """The heat of a slab that is charged at a temperature."""
+        model, count = self._model, len(self._model.states)
+        point = model.nominal[: count + len(model.givens)].copy()
+        point[model.index["entry_temperature"]] = temperature
+        heat = float(self._walk(point[:count], point[count:])[model.index["enthalpy_1_0"]])
+        return float(heat * self._weights[-1, 1] + self._offset)
+
+    def loads(self, surfaces: Any) -> dict[str, Any]:
+        """For each zone, roughly what its slabs radiate back."""
+        places = {zone: [n for n, own in enumerate(self.zones.values()) if own == zone] for zone in ZONES}
+        return {f"{z}_load": sum((surfaces[n] / 1200) ** 3 for n in at) / len(at) for z, at in places.items()}
+
+
+def ambient(before: Any, after: Any) -> Any:
+    """What a slab sees over a period, from its zone's temperature at the two ends. A move of the fuel acts at once."""
+    return 0.3 * before + 0.7 * after
+
+
+def predictor(model: NeuralModel, charge: Charge, fuels: list[str]) -> Predictor:
+    """The network as rates of change. It reports each zone's temperature, and the last slab's surface and spread.
+
+    The states are `ZONE_STATES` and then `Charge.slabs`, row by row. The givens are `GIVENS`, `FUELS` (for those
+    that are not moved), and what is added to the prediction of each of the zones' states.
+    """
+    zones = {name: casadi.SX.sym(name) for name in ZONE_STATES}
+    slabs = [casadi.SX.sym(f"slab_{position}", 3) for position in charge.zones]
+    moved, known = ({name: casadi.SX.sym(name) for name in names} for names in (fuels, (*GIVENS, *FUELS)))
+    nudges = casadi.SX.sym("nudges", len(zones))
+    signals = known | moved | zones | charge.loads([slab[1] for slab in slabs])
+    after = _next(model, signals, ZONE_STATES) + nudges
+    changes = [after - casadi.vertcat(*zones.values())]
+    for slab, zone in zip(slabs, charge.zones.values(), strict=True):
+        own = dict(zip((*SLAB_STATES, "slab_thickness"), slab.elements(), strict=True))
+        own["slab_ambient"] = ambient(zones[f"{zone}_temperature"], after[ZONES.index(zone)])
+        changes += [_next(model, own, SLAB_STATES) - slab[:2], 0]
+    mean, surface, _ = slabs[-1].elements()
+    heat = sum(signals[name] for name in FUELS) * known["heating_value"] / 3600
+    spread = 1.5 * (surface - mean)  # of a parabola
+    results = (
+        casadi.vertcat(*changes) / model.structure.period,
+        casadi.vertcat(mean, heat, *(zones[f"{zone}_temperature"] for zone in ZONES), surface, spread),
+        casadi.vertcat(*zones.values(), known["entry_heat"], *(known[name] for name in _ENTRY), *slabs[:-1]),
+    )
+    unknowns, givens = casadi.vertcat(*zones.values(), *slabs, *moved.values()), casadi.vertcat(*known.values(), nudges)
+    return Predictor(*(linearised(result, unknowns, givens) for result in results))
+
+
+def _next(model: NeuralModel, signals: Mapping[str, Any], outputs: tuple[str, ...]) -> casadi.SX:
+    """Some of the network's outputs, as expressions. Weights of zero drop out, with the signals that they weigh."""
+    structure, places = model.structure, [model.structure.outputs.index(name) for name in outputs]
+    parts, (slope, offset) = structure.parts(model.weights), structure.scaling
+    fed = casadi.vertcat(*(signals.get(name, 0) for name in structure.signals)) * slope + offset
+
+    def layer(name: str, rows: Any, inputs: casadi.SX) -> casadi.SX:
+        return casadi.sparsify(casadi.DM(parts[f"{name}.weight"][rows])) @ inputs
+
+    units = casadi.tanh(layer("hidden", slice(None), fed) + parts["hidden.bias"])
+    scaled = layer("output", places, units) + layer("direct", places, fed) + parts["output.bias"][places]
+    return (scaled - offset[places]) / slope[places]
