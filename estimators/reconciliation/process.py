@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -45,7 +46,8 @@ class Reconcile:
             raise InputError(f"options.reconcile.patience: give 0 or more batches, not {patience}.")
         self._balances = balances
         self._tags = [tag for tag in balances.measured if tag in briefing.sensors]
-        self._reconciler = Reconciler(_problem(balances, briefing), window=window, robust=robust)
+        self._afresh = partial(Reconciler, _problem(balances, briefing), window=window, robust=robust)
+        self._reconciler, self._astray = self._afresh(), False
         self._rows: _Batches | _Stretches
         if balances.batch is None:
             self._rows = _Stretches(briefing, self._tags)
@@ -65,12 +67,14 @@ class Reconcile:
         result: Estimate | Failure | None = None
         suspects: dict[str, None] = {}
         for row in self._rows.take(view):
-            self._notice_renewal(row, view)
             cells = {tag: row.values[tag] for tag in (*self._tags, *self._balances.commanded) if tag in row.values}
             sigmas = {tag: row.sigmas[tag] for tag in cells}
             reconciled = self._reconciler.update(cells | dict.fromkeys(self._balances.errors, 0.0), sigmas)
+            self._notice_renewal(row, view)
             if not reconciled.ok:
                 result = Failure(f"the balances were not solved: {reconciled.status}")
+                continue
+            if self._start_again(reconciled.values):
                 continue
             suspects |= dict.fromkeys(tag for tag in self._tags if tag in reconciled.gross)
             known = {name: own for name, own in self._names.items() if math.isfinite(reconciled.values[name])}
@@ -82,6 +86,17 @@ class Reconcile:
             result = Estimate(values, deviations, tuple(suspects), row.batch)
         return result
 
+    def _start_again(self, values: dict[str, float]) -> bool:
+        """Drop a row that drives a parameter to its bound, and go back to the priors. If the next does too, it stands.
+
+        Bad readings that agree can pass for a step. Sound ones would then be blamed for as long as it was believed.
+        """
+        before, priors = self._astray, self._balances.parameters.items()
+        self._astray = any(min(values[name] - p.low, p.high - values[name]) < 0.01 * p.sigma for name, p in priors)
+        if self._astray and not before:
+            self._reconciler = self._afresh()
+        return self._astray and not before
+
     def _biases(self, corrections: dict[str, float], gross: tuple[str, ...]) -> dict[str, float]:
         """How much too high each tag reads whose gross error has lasted. It is 0 for the others."""
         for tag, correction in corrections.items():
@@ -92,6 +107,7 @@ class Reconcile:
         }
 
     def _notice_renewal(self, row: Row, view: View) -> None:
+        """Widen the priors after a renewed plant's first row, so that the old ones still screen its readings."""
         tag = self._balances.age
         if tag is None:
             return

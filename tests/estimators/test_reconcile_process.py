@@ -118,3 +118,13 @@ def test_neither_a_cane_stop_nor_a_lying_instrument_passes_for_fouling(scenario)
     assert (run.estimated.filter(like="cleanliness") - 1).abs().max().max() < 0.05
     if scenario == "evaporator-faults":
         assert {"syrup_brix", "ev04_temperature"} <= {tag for e in run.estimates for tag in e.suspects}
+
+
+@pytest.mark.parametrize("start", ["20h", "43h"], ids=["on the first heat", "soon after"])
+def test_two_bad_samples_after_a_relining_do_not_pass_for_weak_stirring(start):
+    bad = {"kind": "spike", "start": start}
+    faults = {"faults": [bad | {"tag": "carbon", "size": 0.1}, bad | {"tag": "slag_feo", "size": 12.0}]}
+    _, log = campaign("bof-static", heats=40, lining_life=24, estimators=["reconcile"], settings=faults)
+    truth = log.heats.set_index("heat").stirring
+    assert max(abs(e.values["stirring"] - truth[e.batch]) for e in log.estimates[-8:]) < 0.15
+    assert not any("carbon" in e.suspects for e in log.estimates[-8:])
