@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint peers
+.PHONY: demo test lint models peers
 
 demo: .venv/.installed
 	@mkdir -p out
@@ -16,6 +16,11 @@ lint: .venv/.developing
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The networks that nn-mpc ships with, from the recipes beside them.
+models: .venv/.installed
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/twin train evaporator-day --out scenarios/models/evaporator.safetensors --force
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/twin train furnace-delays --out scenarios/models/furnace.safetensors --force
 
 # The simulators and solvers that benchmarks/ compares with. Their pins clash with ours, so they live apart.
 peers:

@@ -29,12 +29,12 @@ def train(
         model = train_model(sources, recipe, inputs=inputs or (), outputs=outputs or (), progress=update)
     model.save(out, force)
     structure, errors = model.structure, model.details["validation"]
-    gains = {name: model.step_response(name, 60)[-1] for name in structure.signals[len(structure.outputs) :]}
+    gains = {name: model.step_response(name, 60)[-1].tolist() for name in structure.signals[len(structure.outputs) :]}
     if json:
         print_json({"model": str(out), "weights": structure.size, "validation": errors, "gains": gains})
         return
     rows = [(name, *found.values()) for name, found in errors.items()]
     print_table("RMS errors on held-out runs", ["output", "one step", "over the horizon", "assuming no change"], rows)
-    rows = [(name, *map(float, gain.ravel())) for name, gain in gains.items()]
+    rows = [(name, *(gain if isinstance(gain, list) else [gain])) for name, gain in gains.items()]
     print_table("Gains after 60 samples: check the controls' signs", ["input", *structure.outputs], rows)
     print(f"Wrote {out}. To use it: --agent nn-mpc --set options.nn-mpc.model={out}")

@@ -13,6 +13,7 @@ from estimators.neural import kernels
 from estimators.neural.conditioning import HIGH, LOW
 from estimators.neural.online import OnlineLearner
 from estimators.neural.process import Window, check_signals, model_for
+from estimators.neural.sampling import PollMeans, mended
 from estimators.neural.structure import Structure
 from twin import Briefing, Failure, InputError, View, plugins
 from twin.building import build
@@ -56,17 +57,28 @@ class NeuralMpc:
             details = self.network.model.details
         self.tuning = tuning = validate(Tuning, {**details.get("tuning", {}), **PRESETS[preset], **options}, where)
         self.structure = structure = self.network.structure
-        self.period, self.estimators = structure.period, {name: {} for name in details.get("estimators", ())}
+        self.period = structure.period
+        self.estimators: dict[str, dict[str, Any]] = {name: {} for name in details.get("estimators", ())}
+        if structure.averaged:
+            tags = [name for name in structure.signals if name not in {control.name for control in briefing.controls}]
+            self.estimators[f"{PollMeans.__module__}:{PollMeans.__name__}"] = {"tags": tags, "every": self.period}
         held = {control.name: control for control in briefing.controls if control.name in structure.signals}
-        for name in (*(controls or ()), *tuning.rates, *tuning.prices):
+        weights = (
+            tuning.move_weight if isinstance(tuning.move_weight, dict) else dict.fromkeys(held, tuning.move_weight)
+        )
+        for name in (*(controls or ()), *tuning.rates, *tuning.prices, *weights):
             require("control of the model", name, held, where)
         self._controls = list(controls or (list(held)[:1] if preset == "thesis" else held))
-        self._targets = tuning.targets or _usual_targets(structure, briefing)
+        self._targets: Mapping[str, float | str] = tuning.targets or _usual_targets(structure, briefing)
         for output, tag in self._targets.items():
             require("output of the model", output, structure.outputs, f"{where}.targets")
-            require("tag", tag, briefing.sensors, f"{where}.targets")
+            if isinstance(tag, str):
+                require("tag", tag, briefing.sensors, f"{where}.targets")
         if not (self._controls and self._targets):
-            raise InputError(f"{where}: the model needs a control among its inputs, and a set-point for an output.")
+            raise InputError(
+                f"{where}: the model needs a control among its inputs, and a set-point for an output. "
+                f"Give one with --set {where}.targets.{structure.outputs[0]}=VALUE."
+            )
         self._places = [structure.signals.index(name) for name in self._controls]
         self._slope, self._offset = structure.scaling[:, self._places]
         stops = np.array([(held[name].low, held[name].high) for name in self._controls]).T * self._slope + self._offset
@@ -77,10 +89,7 @@ class NeuralMpc:
         self.plan = Plan(tuning.blocks, tuning.horizon, low, high, rates)
         self.window = Window(structure, briefing, structure.reach + tuning.horizon)
         self.forecast = Forecast(self.window, self.plan, self._controls)
-        weights = tuning.move_weight
-        self._move_weights = np.array(
-            [weights.get(n, 0.01) if isinstance(weights, dict) else weights for n in self._controls]
-        )
+        self._move_weights = np.array([weights.get(name, Tuning().move_weight) for name in self._controls])
         self._prices = np.outer(
             np.bincount(self.plan.blocks), [tuning.prices.get(n, 0.0) for n in self._controls]
         ).ravel()
@@ -90,19 +99,24 @@ class NeuralMpc:
         self._tags = {tag: str(sensor.signal) for tag, sensor in briefing.sensors.items()}
         self._unmoved = ~np.isin(np.arange(len(structure.signals)), self._places)
         self._nudge, self._parallel = np.zeros(len(structure.outputs)), np.zeros((0, len(structure.outputs)))
+        self._values = np.zeros(len(structure.signals))
         self._gap, self._waiting, self._planned, self.handed_over = 0, 0, False, False
 
     def act(self, view: View) -> Mapping[str, float] | Failure:
         """The first move of the best plan."""
-        view = _mended(view, self._tags)
-        poor, values = self.window.poor(view), self.window.read(view)
+        means = view.estimates.get(PollMeans.__name__) if self.structure.averaged else None
+        view, stand_ins = mended(view, self._tags)
+        values, poor = self.window.read(view, {**(means.values if means else {}), **stand_ins})
         self._gap = self._gap + 1 if poor else 0
-        scaled = (values * self.structure.scaling[0] + self.structure.scaling[1])[self._unmoved]
+        scaled = values * self.structure.scaling[0] + self.structure.scaling[1]
+        outside = self._unmoved & ((scaled < self._range[0]) | (scaled > self._range[1]))
         lost = self._gap > _LONGEST_GAP or any(tag in poor for tag in self.structure.outputs)
         if poor and not len(self.window.rows):
             return {}
-        self.window.push(values)
-        unsafe = lost or scaled.min() < self._range[0] or scaled.max() > self._range[1]
+        # A wild value would linger in the lags, and kick the valves when control comes back.
+        self._values = np.where(outside, self._values, values) if len(self.window.rows) else values
+        self.window.push(self._values)
+        unsafe = lost or outside.any()
         self._waiting = _SETTLING if unsafe else max(self._waiting - 1, 0)
         self.handed_over = self._waiting > 0
         self._correct(trusted=not (unsafe or poor))
@@ -130,7 +144,7 @@ class NeuralMpc:
 
     def _move(self, view: View, values: np.ndarray) -> dict[str, float]:
         tuning, tracked, counted = self.tuning, self._tracked, slice(self.tuning.first_step - 1, None)
-        wanted = [view[tag] + tuning.offsets.get(output, 0.0) for output, tag in self._targets.items()]
+        wanted = [view[target] if isinstance(target, str) else target for target in self._targets.values()]
         slope, offset = self.structure.scaling[:, tracked]
         setpoint, now, steps = wanted * slope + offset, self.window.rows[-1, tracked], np.arange(1, tuning.horizon + 1)
         left = tuning.reference**steps * (1 + (tuning.reference_order - 1) * (1 - tuning.reference) * steps)
@@ -171,7 +185,7 @@ class AdaptiveMpc(NeuralMpc):
         forgetting: float = 0.999,
         constant_trace: bool = False,
         leak: float = 1e-4,
-        learning_steps: int = 8,
+        learning_steps: int = 4,
         dead_zone: float = 0.004,
         least_excitation: float = 0.01,
         **options: Any,
@@ -184,12 +198,8 @@ class AdaptiveMpc(NeuralMpc):
         self.learner = OnlineLearner(
             self.network.model, variance=variance, forgetting=forgetting, constant_trace=constant_trace, leak=leak
         )
-        self._steps, self._dead_zone, self._least, self._trusted_for = (
-            int(learning_steps),
-            dead_zone,
-            least_excitation,
-            0,
-        )
+        self._steps, self._dead_zone, self._least = int(learning_steps), dead_zone, least_excitation
+        self._trusted_for = 0
 
     def _correct(self, trusted: bool) -> None:
         self._trusted_for = self._trusted_for + 1 if trusted else 0
@@ -203,13 +213,3 @@ class AdaptiveMpc(NeuralMpc):
 def _usual_targets(structure: Structure, briefing: Briefing) -> dict[str, str]:
     signals = {tag: str(briefing.sensors[tag].signal) for tag in structure.outputs if tag in briefing.sensors}
     return {tag: briefing.setpoints[signal] for tag, signal in signals.items() if signal in briefing.setpoints}
-
-
-def _mended(view: View, tags: Mapping[str, str]) -> View:
-    """With an estimator in front: its estimate in place of each reading that it suspects, or that has failed."""
-    estimate = next(iter(view.estimates.values()), None)
-    if estimate is None:
-        return view
-    doubted = [tag for tag in tags if tag in estimate.suspects or view.readings[tag].quality == "bad"]
-    values = {tag: estimate.values[tags[tag]] for tag in doubted if tags[tag] in estimate.values}
-    return replace(view, readings=view.readings.replaced(values)) if values else view

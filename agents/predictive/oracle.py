@@ -1,5 +1,6 @@
 """Nonlinear predictive control on the true model and state: the yardstick, not a contender."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,7 +14,7 @@ from twin.uncertainty import Uncertainty
 _NUDGE = 1e-4  # of a control's range, for the finite differences
 
 
-class Oracle:
+class Oracle(ABC):
     """Knows every state, parameter and present disturbance, but not the future, which it takes to stay the same.
 
     Each decision is one Gauss-Newton step from the last plan. A plant's oracle says what a path costs.
@@ -36,9 +37,9 @@ class Oracle:
         self._plan = Plan(blocks, horizon, 0 * high, 1 + 0 * high, rates)
         self._weights, self._planned = np.full(len(high), move_weight), False
 
+    @abstractmethod
     def costs(self, state: np.ndarray, givens: np.ndarray) -> tuple[np.ndarray, float]:
         """A path's cost, as residuals to be squared and an extra. `givens` has a row for each step."""
-        raise NotImplementedError
 
     def path(self, state: np.ndarray, givens: np.ndarray) -> np.ndarray:
         """The state after each step."""
@@ -80,15 +81,24 @@ class Oracle:
 
 
 class EvaporatorOracle(Oracle):
-    """Nonlinear MPC on the true model and state. It is the yardstick for the others."""
+    """Nonlinear MPC on the true model and state. It is the yardstick for the others.
+
+    An open V1 keeps heat in hand for the next pan strike, which lies beyond any horizon. `reserve` is the price
+    of throttling it, for each step and each share of its range.
+    """
 
     def __init__(
-        self, briefing: Briefing, horizon: int = 16, blocks: Sequence[int] = (0, 1, 4), move_weight: float = 3.0
+        self,
+        briefing: Briefing,
+        horizon: int = 10,
+        blocks: Sequence[int] = (0, 1, 3),
+        move_weight: float = 0.5,
+        reserve: float = 0.05,
     ) -> None:
         super().__init__(briefing, ("v1", "v2"), horizon, blocks, move_weight)
-        self._steam_price = briefing.knowledge["steam_price"]
+        self._reserve, self._v1 = reserve, self.model.index["v1"] - len(self.model.states)
 
     def costs(self, state: np.ndarray, givens: np.ndarray) -> tuple[np.ndarray, float]:
-        """The plant's own cost, but for the valves' travel, which is squared."""
-        brix, steam = self.signals(self.path(state, givens), givens, "syrup_brix", "steam_flow")
-        return brix - self.truth["brix_setpoint"], self._steam_price * steam.sum()
+        """The syrup's error, and the price of V1."""
+        brix = self.signals(self.path(state, givens), givens, "syrup_brix")[0]
+        return brix - self.truth["brix_setpoint"], -0.01 * self._reserve * givens[:, self._v1].sum()

@@ -25,7 +25,7 @@ class Experiment(Settings):
     scenario: str | None = None  # by default, those named on the command line
     runs: int = Field(default=3, ge=1, le=1000)
     duration: Duration | None = None
-    agent: str = "pid"
+    agent: str | None = None  # by default pid, or hold for a plant without one
     options: dict[str, Any] = Field(default_factory=dict)  # that agent's
     amplitude: Number | dict[str, Number] = 0.1
     hold: Period | None = None
@@ -38,10 +38,12 @@ class Recipe(Settings):
     version: Annotated[int, BeforeValidator(_readable)] = FORMAT_VERSION
     outputs: tuple[str, ...] = ()
     inputs: tuple[Input, ...] = ()
+    controls: tuple[str, ...] = ()  # the inputs whose future is known; by default the plant's controls
     na: int = Field(default=2, ge=0)
     hidden: int = Field(default=4, ge=0)
     direct: bool = True
     period: Period | None = None
+    averaged: bool = False
     estimators: tuple[str, ...] = ()  # whose estimates may be signals too
     horizon: int = Field(default=20, ge=1, le=1000)  # of the free runs that it is trained on
     windows: int = Field(default=2500, ge=10, le=1_000_000)
@@ -49,6 +51,7 @@ class Recipe(Settings):
     starts: int = Field(default=2, ge=1)
     decay: Size = 1e-8
     seed: int = Field(default=2000, ge=0)
+    trainer: str | None = None  # a plant's own way of training, registered under twin.trainers
     experiments: tuple[Experiment, ...] = (Experiment(),)
     tuning: Tuning = Tuning()
 

@@ -14,14 +14,16 @@ from estimators.neural import kernels
 from estimators.neural.conditioning import lagging
 from estimators.neural.fitting import bounds_of
 from estimators.neural.model import NeuralModel, Series
-from estimators.neural.process import sample
+from estimators.neural.sampling import poll_means, sample
 from estimators.neural.structure import Input, Structure
 from estimators.neural.training import levenberg_marquardt, mean_square, random_start
 from twin import InputError, View, plugins
+from twin.errors import require
 from twin.runs.grid import on_grid
 from twin.settings import validate
 
 Progress = Callable[[float], None]
+_PARTS = 10  # of a period, over which a run file's readings are averaged
 
 
 def train_model(
@@ -45,6 +47,11 @@ def train_model(
     plant = plants.pop()
     if not isinstance(recipe, Recipe):
         recipe = Recipe() if recipe is None and (inputs or outputs) else load_recipe(recipe, plant)
+    if recipe.trainer:
+        require("trainer", recipe.trainer, plugins.names("trainer", plant), "the recipe")
+        own: NeuralModel = plugins.find("trainer", recipe.trainer, plant)(runs, scenarios, recipe, progress)
+        origin = {"plant": plant, "sources": [Path(source).name for source in sources]}
+        return replace(own, details={**own.details, **origin})
     header = runs[0].header if runs else twin.run(scenarios[0], agent="hold", duration=scenarios[0].step).header
     tags = {tag: sheet.signal for tag, sheet in header.tags.items()}
     outputs = outputs or recipe.outputs or [tag for tag in tags if tags[tag] in header.setpoints][:1]
@@ -56,18 +63,23 @@ def train_model(
     if not (outputs and entries):
         raise InputError("nothing says what to predict from what. Give --output and --input, or a --recipe.")
     names = list(dict.fromkeys([*outputs, *(entry.name for entry in entries)]))
-    records = [on_grid(run, names, recipe.period or header.period) for run in runs]
+    for name in recipe.controls:
+        require("input", name, names[len(outputs) :], "the recipe's controls")
+    controls = recipe.controls or header.controls or names[len(outputs) :]
+    averaged = [name for name in names if recipe.averaged and name not in (*header.controls, *recipe.controls)]
+    records = [_record_of(run, names, recipe.period or header.period, averaged) for run in runs]
     records += run_experiments(scenarios, recipe, names, lambda share: progress(0.3 * share)) if scenarios else []
     if min(map(len, records)) < 2:
         raise InputError("too few rows: a record is shorter than one period.")
-    table = {key: getattr(recipe, key) for key in ("na", "hidden", "direct")} | {"outputs": outputs, "inputs": entries}
+    table = {key: getattr(recipe, key) for key in ("na", "hidden", "direct", "averaged")}
+    table |= {"outputs": outputs, "inputs": entries}
     whole = dict(pd.concat(records).items())
     for name in names:
-        if not whole[name].std() > 0 and name in (*outputs, *header.controls):
+        if not whole[name].std() > 0 and name in (*outputs, *controls):
             raise InputError(f"'{name}' never moves in these records. Excite the plant, as the agent prbs does.")
     table |= {"period": float(records[0].index[1] - records[0].index[0]), "bounds": bounds_of(whole)}
     structure = validate(Structure, table, "the recipe")
-    model = fit_control_model(structure, records, recipe, header.controls, lambda share: progress(0.3 + 0.7 * share))
+    model = fit_control_model(structure, records, recipe, controls, lambda share: progress(0.3 + 0.7 * share))
     details = {"plant": plant, "sources": [Path(source).name for source in sources], "estimators": recipe.estimators}
     details |= {
         "recipe": recipe.model_dump(mode="json"),
@@ -77,11 +89,20 @@ def train_model(
     return replace(model, details={**model.details, **details, "means": {n: float(whole[n].median()) for n in names}})
 
 
+def _record_of(run: twin.Run, names: Sequence[str], period: float | None, averaged: list[str]) -> pd.DataFrame:
+    record = on_grid(run, names, period)
+    if averaged and len(record) > 1:
+        fine = on_grid(run, averaged, (record.index[1] - record.index[0]) / _PARTS)
+        means = fine.rolling(_PARTS, min_periods=1).mean().to_numpy()[::_PARTS][: len(record)]
+        record[averaged] = np.where(record[averaged].isna(), np.nan, means)
+    return record
+
+
 class _Logbook:
     """An estimator that writes down what a controller would have been fed, with NaN for a poor reading."""
 
-    def __init__(self, names: Sequence[str], controls: Sequence[str], period: float) -> None:
-        self.period, self._names, self._controls = period, names, controls
+    def __init__(self, names: Sequence[str], controls: Sequence[str], period: float, averaged: bool) -> None:
+        self.period, self._names, self._controls, self._averaged = period, names, controls, averaged
         self.rows: list[list[float]] = []
 
     def update(self, view: View) -> None:
@@ -89,7 +110,8 @@ class _Logbook:
             for place, name in enumerate(self._names):
                 if name in self._controls:
                     self.rows[-1][place] = view.commands[name]
-        samples = ((np.nan, False) if name in self._controls else sample(view, name) for name in self._names)
+        means = poll_means(view, self._names) if self._averaged else {}
+        samples = ((np.nan, False) if name in self._controls else sample(view, name, means) for name in self._names)
         self.rows.append([value if good else np.nan for value, good in samples])
 
 
@@ -100,10 +122,12 @@ def run_experiments(
     plan: list[tuple[Experiment, twin.Scenario]] = []
     for experiment in recipe.experiments:
         chosen = [twin.load_scenario(experiment.scenario)] if experiment.scenario else scenarios
+        if chosen[0].plant != scenarios[0].plant:
+            raise InputError(f"a model is of one plant, and '{experiment.scenario}' in the recipe is of another.")
         plan += [(experiment, chosen[run % len(chosen)]) for run in range(max(experiment.runs, len(chosen)))]
     records = []
     for number, (experiment, scenario) in enumerate(plan):
-        base = experiment.agent if experiment.agent in plugins.names("agent", scenario.plant) else "hold"
+        base = experiment.agent or ("pid" if "pid" in plugins.names("agent", scenario.plant) else "hold")
         excitation = {
             "agent": base,
             "options": experiment.options,
@@ -113,7 +137,7 @@ def run_experiments(
         period = recipe.period or scenario.period
         settings = experiment.settings | {"options.prbs": excitation, "period": period}
         settings |= {"duration": experiment.duration or max(scenario.duration, 1000 * period)}
-        logbook = _Logbook(names, scenario.controls, period)
+        logbook = _Logbook(names, scenario.controls, period, recipe.averaged)
         estimators = [*recipe.estimators, logbook]
         twin.run(
             scenario, agent="prbs", estimators=estimators, seed=recipe.seed + number, settings=settings, record=False
@@ -168,7 +192,7 @@ def fit_control_model(
         models.append(levenberg_marquardt(model, training, stopping, iterations=recipe.iterations, decay=recipe.decay))
         progress((start + 1) / recipe.starts)
     best = min(models, key=lambda model: mean_square(model, stopping))
-    return replace(best, method="noe", details={"validation": forecast_errors(best, checking, recipe.horizon)})
+    return replace(best, details={"validation": forecast_errors(best, checking, recipe.horizon)})
 
 
 def forecast_errors(model: NeuralModel, series: Series, horizon: int) -> dict[str, dict[str, float]]:

@@ -17,8 +17,7 @@ class Tuning(Settings):
     move_weight: Size | dict[str, Size] = 0.01
     prices: dict[str, Number] = Field(default_factory=dict)  # of a control, at each step
     rates: dict[str, Size] = Field(default_factory=dict)  # the most that a control moves in a step, in its own unit
-    targets: dict[str, str] = Field(default_factory=dict)  # for an output, the tag of its set-point
-    offsets: dict[str, Number] = Field(default_factory=dict)  # added to that set-point
+    targets: dict[str, Number | str] = Field(default_factory=dict)  # for an output, its set-point or that one's tag
     reference: float = Field(default=0.0, ge=0, lt=1)  # the pole of the path to the set-point
     reference_order: Literal[1, 2] = 1
     correction: Literal["step", "output"] = "step"

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from twin.lazy import exports
 
 if TYPE_CHECKING:
+    from estimators.neural.conditioning import interpolate_steps, smooth
     from estimators.neural.files import load_model
     from estimators.neural.fitting import fit_network, prune
     from estimators.neural.model import NeuralModel
@@ -12,11 +13,24 @@ if TYPE_CHECKING:
     from estimators.neural.online import OnlineLearner
     from estimators.neural.structure import Input, Structure
 
-__all__ = ["Input", "Narx", "NeuralModel", "Noe", "OnlineLearner", "Structure", "fit_network", "load_model", "prune"]
+__all__ = [
+    "Input",
+    "Narx",
+    "NeuralModel",
+    "Noe",
+    "OnlineLearner",
+    "Structure",
+    "fit_network",
+    "interpolate_steps",
+    "load_model",
+    "prune",
+    "smooth",
+]
 
 __getattr__ = exports(
     __name__,
     {
+        "conditioning": "interpolate_steps smooth",
         "files": "load_model",
         "fitting": "fit_network prune",
         "model": "NeuralModel",

@@ -18,7 +18,7 @@ def interpolate_steps(values: np.ndarray) -> np.ndarray:
 
 def smooth(values: np.ndarray, length: int, *, causal: bool) -> np.ndarray:
     """A Hann window over `length` samples: centred, or if causal, its trailing half. A gap stays a gap."""
-    if length <= 1:
+    if length <= 1 or not len(values):
         return values
     reach = length // 2
     window = np.hanning(2 * reach + 3)[1:-1]

@@ -1,5 +1,6 @@
 """A trained network as a soft sensor in a twin, and the causal window of readings that feeds one."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from estimators.neural.conditioning import lagging
 from estimators.neural.files import load_model
 from estimators.neural.model import NeuralModel, Series
 from estimators.neural.online import OnlineLearner
+from estimators.neural.sampling import poll_means, sample
 from estimators.neural.structure import Structure
 from twin import Briefing, Estimate, InputError, View, plugins
 from twin.errors import require
@@ -39,16 +41,6 @@ def check_signals(structure: Structure, briefing: Briefing, source: str, estimat
         require("tag or control", name, [*known, *briefing.model.index] if estimated else known, source)
 
 
-def sample(view: View, name: str) -> tuple[float, bool]:
-    """A tag's held value, or the estimate of something that has no sensor, and whether it is good."""
-    if name not in view.readings and view.estimates:
-        values = next(iter(view.estimates.values())).values
-        require("tag or estimate", name, [name] if name in values else [*view.readings, *values])
-        return values[name], True
-    reading = view.readings[name]
-    return reading.value, reading.quality == "good"
-
-
 class Window:
     """A network's channels over its last few samples, scaled and lagged just as in training."""
 
@@ -59,14 +51,13 @@ class Window:
         self.rows = np.zeros((0, len(structure.sources)))
         self.raw = np.zeros(len(structure.sources))  # the last row before its lags
 
-    def read(self, view: View) -> np.ndarray:
-        """Each signal now, in its own unit: a control's last command, and a tag's held value."""
-        signals = self.structure.signals
-        return np.array([view.commands[name] if name in self._controls else sample(view, name)[0] for name in signals])
-
-    def poor(self, view: View) -> list[str]:
-        """The tags whose reading is not good."""
-        return [n for n in self.structure.signals if n not in self._controls and not sample(view, n)[1]]
+    def read(self, view: View, means: Mapping[str, float]) -> tuple[np.ndarray, list[str]]:
+        """Each signal now, in its own unit, and the tags whose reading is not good. A control is its last command."""
+        found = {
+            name: (view.commands[name], True) if name in self._controls else sample(view, name, means)
+            for name in self.structure.signals
+        }
+        return np.array([value for value, _ in found.values()]), [name for name, (_, ok) in found.items() if not ok]
 
     def push(self, values: np.ndarray) -> None:
         """Add a sample. The commands in it are those that followed the last sample, and are put there too."""
@@ -117,11 +108,12 @@ class SoftSensor:
         good = np.array([view.readings[tag].quality == "good" for tag in structure.outputs])
         if not len(window.rows) and not good.all():
             return None
-        window.push(window.read(view))
+        values, poor = window.read(view, poll_means(view, structure.signals) if structure.averaged else {})
+        window.push(values)
         predicted = self._model.run(window.series(1))[0][0]
         errors = (window.rows[-1, :count] - predicted) / structure.scaling[0, :count]
         self._variances += 0.02 * good * (errors**2 - self._variances)
-        if self._learner is not None and not window.poor(view):
+        if self._learner is not None and not poor:
             self._learner.update(window.series(1))
             self._model = self._learner.model
         own = ~good | (self._model.method == "noe")

@@ -27,7 +27,8 @@ class Input(Settings):
 class Structure(Settings):
     """The regressors are each output's `na` past values, newest first, and then each input's, all scaled.
 
-    A signal's `bounds` are scaled to 0.1 and 0.9. `direct` adds a linear path beside the hidden layer.
+    A signal's `bounds` are scaled to 0.1 and 0.9. `direct` adds a linear path beside the hidden layer. If
+    `averaged`, a tag's sample is the mean of its readings over the period, and not the last of them.
     """
 
     outputs: tuple[str, ...] = Field(min_length=1)
@@ -36,6 +37,7 @@ class Structure(Settings):
     hidden: int = Field(default=4, ge=0, le=1000)
     direct: bool = False
     period: Period = 1.0
+    averaged: bool = False
     bounds: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
 
     @model_validator(mode="after")
