@@ -1,0 +1,1 @@
+"""A twin as a live Modbus TCP device. Only `server` needs pymodbus."""
