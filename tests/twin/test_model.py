@@ -96,3 +96,17 @@ def test_a_damaged_or_unwritable_cache_is_only_a_miss(tmp_path, monkeypatch):
     monkeypatch.setenv("TWIN_CACHE", str(tmp_path / "entry" / "below a file"))
     cache.write("entry", b"code")
     assert cache.read("entry") is None
+
+
+def test_lanes_give_the_bits_of_single_numbers_and_exp_holds_over_its_whole_range():
+    a, b = casadi.SX.sym("a"), casadi.SX.sym("b")
+    values = casadi.vertcat(*formulas(a, b))
+    first, second = np.random.default_rng(0).uniform(0.1, 2, (2, 8))
+    alone = [Native(a, b, values)([x], [y]) for x, y in zip(first, second, strict=True)]
+    np.testing.assert_array_equal(Native(a, b, values, lanes=8)(first, second).reshape(-1, 8).T, alone)
+    powers = [*np.linspace(-708, 709, 4000), 710, 1e9, -1e9, math.inf, -math.inf, math.nan, 0, -745]
+    lanes = Native(a, b, tm.exp(a), lanes=8)
+    with np.errstate(over="ignore"):
+        np.testing.assert_allclose(
+            [lanes(x, x) for x in np.reshape(powers, (-1, 8))], np.exp(powers).reshape(-1, 8), rtol=5e-16
+        )

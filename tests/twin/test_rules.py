@@ -173,7 +173,7 @@ def test_recording_stepping_and_batching_give_the_same_bits(tmp_path):
     stepped = Twin(scenario(**BUSY), seed=7, agent=feedback, estimators=[Listener])
     for until in np.arange(0, 201, 0.377):
         stepped.advance(float(until))
-    batch = finished(scenario(**BUSY), seed=[3, 7, 11], agent=feedback)
+    batch = finished(scenario(**BUSY), seed=[3, 7, *range(11, 19)], agent=feedback)
     recorded = twin.run(scenario(**BUSY), seed=7, agent=feedback, out=tmp_path / "run.h5")
     assert alone.kpis() == stepped.kpis() == batch.kpis(1) == recorded.kpis
     assert alone.truth() == stepped.truth() == batch.truth(1)

@@ -26,6 +26,7 @@ class Code(NamedTuple):
     """A plant in machine code."""
 
     rates: Native
+    lane_rates: Native
     outputs: Native
     tally: Native
     tallies: tuple[str, ...]  # `cost` comes first
@@ -49,6 +50,7 @@ def compile_plant(plant: Plant) -> Code:
     stacked = casadi.densify(casadi.vertcat(casadi.SX(0, 1), *tally.values()))
     return Code(
         Native(states, givens, casadi.densify(rates)),
+        Native(states, givens, casadi.densify(rates), layout.LANES),
         Native(states, givens, casadi.densify(outputs)),
         Native(values, casadi.SX.sym("none", 0), stacked),
         tuple(tally),
@@ -162,7 +164,7 @@ class Blueprint:
         model, code = self.model, self.code
         setup = {"step": self.step, "substeps": self.scenario.substeps}
         setup |= {"states": len(model.states), "givens": len(model.givens)}
-        setup |= {"rates": code.rates.address, "outputs": code.outputs.address, "tally": code.tally.address}
+        setup |= {name: getattr(code, name).address for name in ("rates", "lane_rates", "outputs", "tally")}
         targets = [model[name] for name in self.targets]
         polls = [-1 if group.on_demand else 0 for group in self.bus.values()]
         unseen = {"time": NEVER, "arrival": NEVER, "failed": NEVER}
@@ -182,7 +184,7 @@ class Blueprint:
             slots=slots,
             groups=records(layout.GROUP, [self._group(name) for name in self.bus]),
             sensors=records(layout.SENSOR, [self._sensor(tag) for tag in self.channels]),
-            scratch=np.zeros((3, max(len(model.states), len(code.tallies)))),
+            scratch=np.zeros((6, layout.LANES * max(len(model.states), len(model.givens), len(code.tallies)))),
             log=np.zeros(0, layout.FRAME),
             truth=np.zeros((0, len(model.signals) + 1)),
             progress=np.zeros(1, layout.PROGRESS),

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from twin.durations import TICKS_PER_SECOND
-from twin.engine.layout import Arrays
+from twin.engine.layout import LANES, Arrays
 from twin.engine.sensing import land, measure, poll, scan_instruments
 from twin.jit import call, lean
 from twin.streams import normal
@@ -20,7 +20,12 @@ FINITE = -1
 @lean
 def observe(a: Arrays, now: int) -> int:
     """Bring every replica through the scans and deliveries up to `now`. Returns one that broke, or FINITE."""
-    for replica in range(len(a.progress)):
+    together = len(a.progress) - len(a.progress) % LANES
+    for first in range(0, together, LANES):
+        broken = _advance_lanes(a, first, now)
+        if broken != FINITE:
+            return broken
+    for replica in range(together, len(a.progress)):
         if not _advance(a, replica, now, now):
             return replica
     return FINITE
@@ -81,35 +86,76 @@ def _advance(a: Arrays, replica: int, last: int, horizon: int) -> bool:
     setup, progress = a.setup[0], a.progress[replica]
     land(a, replica, horizon)
     while progress.scan * setup.step <= last:
-        now = progress.scan * setup.step
-        _integrate(a, replica, now)
-        _move_waves(a, replica, progress.scan, now)
-        _refresh(a, replica)
-        if not _finite(a, replica):
+        _integrate(a, replica, progress.scan * setup.step)
+        if not _scan(a, replica, horizon):
             return False
-        _tally(a, replica, progress.scan)
-        scan_instruments(a, replica, progress.scan, now, horizon)
-        if setup.truth_every and replica == 0 and progress.scan % setup.truth_every == 0:
-            row = a.truth[setup.truths]
-            row[0] = now / TICKS_PER_SECOND
-            for place in range(a.values.shape[1]):
-                row[place + 1] = a.values[0, place]
-            setup.truths += 1
-        progress.scan += 1
+    return True
+
+
+@lean
+def _advance_lanes(a: Arrays, first: int, last: int) -> int:
+    """As `_advance`, for `LANES` replicas at once. One that is already past a scan sits it out."""
+    setup, scan = a.setup[0], a.progress[first].scan
+    states, givens, steps = a.scratch[3], a.scratch[4], a.scratch[5]
+    for replica in range(first, first + LANES):
+        land(a, replica, last)
+        scan = min(scan, a.progress[replica].scan)
+    while scan * setup.step <= last:
+        for lane in range(LANES):
+            values, due = a.values[first + lane], a.progress[first + lane].scan == scan
+            stretch = _move_actuators(a, first + lane, scan * setup.step) if due else 0.0
+            for i in range(setup.states):
+                states[i * LANES + lane], steps[i * LANES + lane] = values[i], stretch / setup.substeps
+            for i in range(setup.givens):
+                givens[i * LANES + lane] = values[setup.states + i]
+        _runge_kutta(a, setup.lane_rates, states, givens, steps, setup.states * LANES)
+        for lane in range(LANES):
+            for i in range(setup.states if steps[lane] > 0.0 else 0):
+                a.values[first + lane, i] = states[i * LANES + lane]
+            if a.progress[first + lane].scan == scan and not _scan(a, first + lane, last):
+                return first + lane
+        scan += 1
+    return FINITE
+
+
+@lean
+def _scan(a: Arrays, replica: int, horizon: int) -> bool:
+    """All that happens at a grid point, once the state is there. False if that is not finite."""
+    setup, progress = a.setup[0], a.progress[replica]
+    now = progress.time
+    _move_waves(a, replica, progress.scan, now)
+    _refresh(a, replica)
+    if not _finite(a, replica):
+        return False
+    _tally(a, replica, progress.scan)
+    scan_instruments(a, replica, progress.scan, now, horizon)
+    if setup.truth_every and replica == 0 and progress.scan % setup.truth_every == 0:
+        row = a.truth[setup.truths]
+        row[0] = now / TICKS_PER_SECOND
+        for place in range(a.values.shape[1]):
+            row[place + 1] = a.values[0, place]
+        setup.truths += 1
+    progress.scan += 1
     return True
 
 
 @lean
 def _integrate(a: Arrays, replica: int, until: int) -> None:
-    """Classical Runge-Kutta. The actuators move first, and the givens then hold over the stretch."""
-    setup, progress = a.setup[0], a.progress[replica]
-    if until == progress.time:
-        return
+    setup, values, steps = a.setup[0], a.values[replica], a.scratch[5]
+    stretch = _move_actuators(a, replica, until)
+    if stretch > 0.0:
+        for i in range(setup.states):
+            steps[i] = stretch / setup.substeps
+        _runge_kutta(a, setup.rates, values, values[setup.states :], steps, setup.states)
+
+
+@lean
+def _move_actuators(a: Arrays, replica: int, until: int) -> float:
+    """Start a stretch, and return its seconds. The actuators move first, and the givens then hold over it."""
+    progress, givens = a.progress[replica], a.values[replica, a.setup[0].states :]
     stretch = (until - progress.time) / TICKS_PER_SECOND
     progress.time = until
-    count, state = setup.states, a.values[replica]
-    givens = state[count:]
-    for number in range(len(a.actuators)):
+    for number in range(len(a.actuators) if stretch > 0.0 else 0):
         actuator, valve = a.actuators[number], a.valves[replica, number]
         reach = actuator.speed * stretch
         position = min(max(valve.aim, givens[number] - reach), givens[number] + reach)
@@ -117,20 +163,25 @@ def _integrate(a: Arrays, replica: int, until: int) -> None:
         givens[number] = position
         valve.travel += moved
         a.totals[replica, 0] += actuator.move_cost * moved
-    h = stretch / setup.substeps
+    return stretch
+
+
+@lean
+def _runge_kutta(a: Arrays, rates: int, state: np.ndarray, givens: np.ndarray, steps: np.ndarray, count: int) -> None:
+    """The classical method, on `count` entries that each have their own step, so that lanes may differ."""
     trial, rate, total = a.scratch[0], a.scratch[1], a.scratch[2]
-    for _ in range(setup.substeps):
-        call(setup.rates, state, givens, total)
+    for _ in range(a.setup[0].substeps):
+        call(rates, state, givens, total)
         for i in range(count):
-            trial[i] = state[i] + 0.5 * h * total[i]
-        for ahead in (0.5 * h, h):
-            call(setup.rates, trial, givens, rate)
+            trial[i] = state[i] + 0.5 * steps[i] * total[i]
+        for ahead in (0.5, 1.0):
+            call(rates, trial, givens, rate)
             for i in range(count):
                 total[i] += 2.0 * rate[i]
-                trial[i] = state[i] + ahead * rate[i]
-        call(setup.rates, trial, givens, rate)
+                trial[i] = state[i] + ahead * steps[i] * rate[i]
+        call(rates, trial, givens, rate)
         for i in range(count):
-            state[i] += h / 6.0 * (total[i] + rate[i])
+            state[i] += steps[i] * (1 / 6) * (total[i] + rate[i])
 
 
 @lean

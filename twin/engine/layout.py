@@ -6,6 +6,7 @@ import numpy as np
 
 FLOAT64, FLOAT32, UINT16 = range(3)
 REGISTER_STEPS = 65535
+LANES = 8  # replicas that are integrated side by side, in the processor's vector registers
 
 
 def _record(whole: str = "", real: str = "", keys: str = "") -> np.dtype:
@@ -16,7 +17,7 @@ def _record(whole: str = "", real: str = "", keys: str = "") -> np.dtype:
 # What is fixed for a scenario.
 SETUP = _record(
     "step substeps states givens truth_every"  # the grid, and the sizes of the value vector's parts
-    " rates outputs tally"  # addresses of the plant's compiled functions
+    " rates lane_rates outputs tally"  # addresses of the plant's compiled functions
     " logging logged truths"  # whether readings are logged; rows now in the two logs
 )
 ACTUATOR = _record(real="speed stiction low high move_cost")
