@@ -42,3 +42,8 @@ def test_a_first_example_is_under_sixty_lines(path):
 def test_your_own_estimator_is_scored_beside_the_filter(example):
     ratios = figures(example("own_estimator"), "error_ratio")
     assert ratios["ekf"] < ratios["Smoother"] < 1
+
+
+def test_the_ppo_example_trains_saves_and_benchmarks(example):
+    costs = figures(example("train_ppo", "8192"), "cost")
+    assert set(costs) == {"hold", "plant-pid", "pid", "policy"}
