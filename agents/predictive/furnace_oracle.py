@@ -27,9 +27,9 @@ class FurnaceOracle:
         briefing: Briefing,
         horizon: int = 160,
         delay: float = 600.0,
-        move_weight: float = 0.1,
-        excess: float = 1.04,
-        least_excess: float = 1.02,
+        move_weight: float = 0.05,
+        excess: float = 1.025,
+        least_excess: float = 1.005,
     ) -> None:
         self.period, self._substeps = briefing.period, briefing.substeps
         self._excess, self._least, self._demand = excess, least_excess, briefing.knowledge["air_demand"]

@@ -50,7 +50,8 @@ def record(
     """One run. For each output, a table of the signals at a period's start, and of `next OUTPUT` at its end."""
     zones: list[dict[str, float]] = []
     slabs: list[np.ndarray] = []
-    excitation = {key: getattr(experiment, key) for key in ("agent", "options", "amplitude", "hold")}
+    excitation = {key: getattr(experiment, key) for key in ("options", "amplitude", "hold")}
+    excitation["agent"] = experiment.agent or "pid"
     settings = experiment.settings | {"options.prbs": excitation, "duration": experiment.duration or scenario.duration}
     logbook = partial(_Logbook, zones=zones, slabs=slabs)
     twin.run(scenario, agent="prbs", estimators=[*estimators, logbook], seed=seed, settings=settings, record=False)
