@@ -5,8 +5,9 @@ BIN := .venv/bin
 
 demo: .venv/.installed
 	@mkdir -p out
-	$(BIN)/twin run evaporator-cane-stop --out out/cane-stop.h5 --force
+	$(BIN)/twin run evaporator-cane-stop --agent nn-mpc --out out/cane-stop.h5 --force
 	$(BIN)/twin report out/cane-stop.h5 --force
+	$(BIN)/twin bench evaporator-cane-stop --agent plant-pid --agent pid --agent nn-mpc --seeds 5 --jobs 2 --out out/comparison
 
 test: .venv/.developing
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 -q

@@ -9,6 +9,7 @@ from twin import environments
 from twin.lazy import exports
 
 if TYPE_CHECKING:
+    from twin.balances import Balances, Drifting
     from twin.benchmarking.results import Benchmark
     from twin.benchmarking.running import bench
     from twin.control import Agent, Briefing, Estimate, Estimator, Failure, View
@@ -22,18 +23,25 @@ if TYPE_CHECKING:
     from twin.model import Model, Signal, Signals, parameter
     from twin.plant import Plant, Totals, Trend
     from twin.readings import Reading
+    from twin.records.importing import import_record
+    from twin.replaying.calibrating import calibrate
+    from twin.replaying.replays import replay
+    from twin.replaying.verifying import verify
     from twin.running import run
     from twin.runs.reader import Run, open_run
     from twin.scenario import Scenario, load_scenario
     from twin.shop import Shop
     from twin.simulation import Twin
+    from twin.uncertainty import Uncertainty
 
 __all__ = [
     "Actuator",
     "Agent",
     "Analyser",
+    "Balances",
     "Benchmark",
     "Briefing",
+    "Drifting",
     "Environment",
     "Estimate",
     "Estimator",
@@ -53,15 +61,20 @@ __all__ = [
     "Totals",
     "Trend",
     "Twin",
+    "Uncertainty",
     "VectorEnvironment",
     "View",
     "as_agent",
     "bench",
+    "calibrate",
+    "import_record",
     "load_scenario",
     "open_run",
     "parameter",
+    "replay",
     "run",
     "to_minari",
+    "verify",
 ]
 
 __getattr__ = exports(
@@ -73,6 +86,8 @@ __getattr__ = exports(
         "environments.vector": "VectorEnvironment",
         "environments.sb3": "Sb3VecEnv",
         "environments.datasets": "to_minari",
+        "uncertainty": "Uncertainty",
+        "balances": "Balances Drifting",
         "control": "Agent Briefing Estimate Estimator Failure View",
         "environments.single": "Environment",
         "errors": "InputError SimulationError",
@@ -80,6 +95,10 @@ __getattr__ = exports(
         "model": "Model Signal Signals parameter",
         "plant": "Plant Totals Trend",
         "readings": "Reading",
+        "records.importing": "import_record",
+        "replaying.calibrating": "calibrate",
+        "replaying.replays": "replay",
+        "replaying.verifying": "verify",
         "running": "run",
         "runs.reader": "Run open_run",
         "scenario": "Scenario load_scenario",
