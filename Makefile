@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint models peers
+.PHONY: demo test lint models leaderboard speed peers
 
 demo: .venv/.installed
 	@mkdir -p out
@@ -22,6 +22,12 @@ lint: .venv/.developing
 models: .venv/.installed
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/twin train evaporator-day --out scenarios/models/evaporator.safetensors --force
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/twin train furnace-delays --out scenarios/models/furnace.safetensors --force
+
+leaderboard: .venv/.installed
+	$(BIN)/python -m benchmarks.leaderboard
+
+speed: .venv/.developing peers
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks
 
 # The simulators and solvers that benchmarks/ compares with. Their pins clash with ours, so they live apart.
 peers:

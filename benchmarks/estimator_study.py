@@ -63,7 +63,7 @@ def faults(seeds: range = range(3)) -> None:
 
 
 def furnace() -> None:
-    """The true furnace constant is 5 % under the nominal one. The error is taken at the last update before each walk."""
+    """The true furnace constant is 5 % under the nominal one. The error is the last one before each walk."""
     for scenario in ("furnace-shift", "furnace-delays", "furnace-faults"):
         settings, found = {"parameters.furnace_constant": 3.23e-8}, {"ekf": [], "mhe-rk4": []}
         for seed in range(5):

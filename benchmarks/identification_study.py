@@ -44,24 +44,25 @@ def split(record: dict[str, np.ndarray], row: int) -> list[dict[str, np.ndarray]
     return [{name: values[part] for name, values in record.items()} for part in (slice(row), slice(row, None))]
 
 
+def rule(columns: int) -> str:
+    """What goes under a Markdown table's header."""
+    return "\n" + "|---" * columns + "|"
+
+
 def main() -> None:
-    print(
-        "| Noise | Method | Bias of a₁ | Scatter of a₁ | Scatter, all four | 95 % intervals cover |\n|---|---|---|---|---|---|"
-    )
+    print("| Noise | Method | Bias of a₁ | Scatter of a₁ | Scatter, all four | 95 % intervals cover |" + rule(6))
     for noise in (0.09, 0.45, 0.9):
         for method in NOISE_ORDERS:
             errors, claimed = draws(method, noise, 200)
             scatter, covered = errors.std(axis=0), np.mean(np.abs(errors) < 1.96 * claimed)
             row = f"{errors[:, 0].mean():+.4f} | {scatter[0]:.4f} | {np.linalg.norm(scatter):.4f} | {covered:.1%}"
             print(f"| {noise} | `{method}` | {row} |", flush=True)
-    print("\n| Method | Delay | na, nb, nc | Gain | Residual variance |\n|---|---|---|---|---|")
+    print("\n| Method | Delay | na, nb, nc | Gain | Residual variance |" + rule(5))
     for method in NOISE_ORDERS:
         m = identify(public_record("gas-furnace.csv"), "InputGasRate", "CO2", method)
         orders = f"{m.orders.nk[0]} | {m.orders.na}, {m.orders.nb[0]}, {m.orders.nc}"
         print(f"| `{method}` | {orders} | {m.gains['InputGasRate']:.2f} | {m.noise_variance:.4f} |")
-    print(
-        "\n| Output | Its deviation | `ls` one step | `ls` free run | `ml` one step | `ml` free run |\n|---|---|---|---|---|---|"
-    )
+    print("\n| Output | Its deviation | `ls` one step | `ls` free run | `ml` one step | `ml` free run |" + rule(6))
     cases = [("evaporator.dat", 3300, list("123"), output) for output in "456"] + [("dryer.dat", 500, ["1"], "2")]
     for name, row_count, inputs, output in cases:
         fitting, held_out = split(public_record(name), row_count)

@@ -53,6 +53,11 @@ def spell(time: float) -> str:
     return "".join(parts)
 
 
+def roughly(time: float) -> str:
+    """A time in seconds for people: to the minute once it is over an hour."""
+    return spell(60 * round(time / 60) if time > 3600 else time)
+
+
 def _parse(written: str) -> float:
     text = written.strip().lower()
     if len(text) > 100:

@@ -9,6 +9,7 @@ import numpy as np
 
 from twin import plugins
 from twin.building import Part, build, label
+from twin.checks import MOST_EVENTS
 from twin.control import Briefing, Estimate, Failure, View
 from twin.durations import seconds, ticks
 from twin.engine import kernel
@@ -74,7 +75,7 @@ class Twin:
             self.posts[name] = [Post(name, estimator, self.briefing(name)) for estimator in built]
         self.period = self._period(self.agent_name)
         if self.agents:
-            self.period = _checked_period(getattr(self.agents[0], "period", None) or self.period)
+            self.period = self._checked_period(getattr(self.agents[0], "period", None) or self.period)
         self._start_processes()
 
     @property
@@ -162,7 +163,7 @@ class Twin:
 
     def _period(self, name: str) -> float:
         try:
-            return _checked_period(self.scenario.options.get(name, {}).get("period", self.scenario.period))
+            return self._checked_period(self.scenario.options.get(name, {}).get("period", self.scenario.period))
         except InputError as error:
             raise InputError(f"options.{name}.period: {error}") from None
 
@@ -170,6 +171,11 @@ class Twin:
         """An `agent` or `estimator` for a replica, with its briefing and the scenario's options for it."""
         options = {k: v for k, v in self.scenario.options.get(label(part), {}).items() if k != "period"}
         return build(kind, part, self.briefing(label(part), replica), dict(defaults or {}) | options)
+
+    def _checked_period(self, period: object) -> float:
+        if seconds(period) * MOST_EVENTS < self.scenario.duration:
+            raise InputError(f"a period of {period!r} gives more than the limit of {MOST_EVENTS:,} calls in a run.")
+        return seconds(period)
 
     def _check_options(self, in_use: list[str]) -> None:
         for name in self.scenario.options:
@@ -258,7 +264,7 @@ class Twin:
         self.report(range(replica, replica + 1), event)
 
     def _estimating(self, posts: list[Post]) -> Process:
-        period = ticks(_checked_period(posts[0].period))
+        period = ticks(self._checked_period(posts[0].period))
         yield self.clock.after(0, Turn.ESTIMATORS)
         while True:
             self._estimate(posts)
@@ -275,15 +281,19 @@ class Twin:
         if isinstance(result, Failure):
             self._fail(replica, "estimator", post.name, result)
         elif result is not None:
-            truth, held = arrays.values[replica], arrays.held["value"][replica]
-            if result.batch is not None:
-                truth, held = truth.copy(), np.full(len(held), np.nan)
-                for tag, (true, read) in self.batches.get(result.batch, {}).items():
-                    truth[self.blueprint.model.index[str(self.blueprint.sensors[tag].signal)]] = true
-                    held[self.blueprint.tag_index[tag]] = read
-            post.score.add(self.time, result, truth, held)
+            post.score.add(self.time, result, *self.evidence(result, replica, arrays.held["value"][replica]))
             for watcher in self.watchers if replica == 0 else ():
                 watcher.on_estimate(self.time, post.name, result)
+
+    def evidence(self, estimate: Estimate, replica: int, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The truth and raw readings against which an estimate is scored: those of now, or of its batch."""
+        truth = self.floor.arrays.values[replica]
+        if estimate.batch is not None:
+            truth, held = truth.copy(), np.full(len(held), np.nan)
+            for tag, (true, read) in self.batches.get(estimate.batch, {}).items():
+                truth[self.blueprint.model.index[str(self.blueprint.sensors[tag].signal)]] = true
+                held[self.blueprint.tag_index[tag]] = read
+        return truth, held
 
     def _deliver(self, rows: np.ndarray, replicas: np.ndarray, errors: np.ndarray) -> None:
         for replica in range(len(self.seeds)):
@@ -310,9 +320,3 @@ def _checked_seeds(seed: int | Sequence[int]) -> list[int]:
         if not isinstance(each, int | np.integer) or not 0 <= each < 2**63:
             raise InputError(f"a seed must be a whole number from 0 to 2**63 - 1, not {each!r}.")
     return [int(each) for each in seeds]
-
-
-def _checked_period(period: object) -> float:
-    if seconds(period) <= 0:
-        raise InputError('a period must be at least "1ms".')
-    return seconds(period)

@@ -119,7 +119,8 @@ class Tracker:
             self.system.reported,
             [self.system.tags[tag] for tag in np.flatnonzero(last.suspects & confirmed)],
         )
-        return Estimate(*(dict(zip(names, part.tolist(), strict=True)) for part in (values, sigmas)), suspects)
+        found, deviations = (dict(zip(names, part.tolist(), strict=True)) for part in (values, sigmas))
+        return Estimate(found, deviations, suspects)
 
 
 def _solver(method: str, system: System, options: Options, step: float, substeps: int) -> Filter:

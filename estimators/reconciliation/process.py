@@ -113,7 +113,7 @@ class Reconcile:
             return
         age = row.values.get(tag, self._age) if row.batch is not None else view[tag]
         if age < self._age:
-            self._reconciler.widen()
+            self._reconciler.reset_parameters()
         self._age = age
 
 

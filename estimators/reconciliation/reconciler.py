@@ -84,8 +84,6 @@ class Reconciler:
             place = self.problem.estimated.index(name)
             self._walk[place] += self._initial[place]
 
-    widen = reset_parameters
-
     def update(self, row: Mapping[str, float | None], sigmas: Mapping[str, float] | None = None) -> Reconciled:
         """Reconcile the next row. A reading may be absent, None or NaN. `sigmas` replaces some for this row.
 

@@ -1,4 +1,4 @@
-"""A slab reheating furnace, and natural-gas combustion by itself. See docs/furnace.md and docs/combustion.md."""
+"""A slab reheating furnace, and natural-gas combustion by itself (Azeb and Sibachir 1989)."""
 
 from typing import TYPE_CHECKING
 

@@ -47,7 +47,7 @@ def test_nested_parameters_are_named_by_path_and_can_be_replaced():
 
     @dataclass(frozen=True)
     class Rig:
-        pipe: Pipe = Pipe("feed")  # noqa: RUF009
+        pipe: Pipe = Pipe("feed")
 
     model = Model(states=[Signal("x")], inputs=[], parameters=Rig(), dynamics=lambda s, p: ({"x": p.pipe.length}, {}))
     assert model.constants == (Signal("pipe.length", "m", 2.0),)

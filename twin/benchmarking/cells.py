@@ -107,7 +107,7 @@ def plan_cells(
             names = {label(agent), *map(label, variant)}
             own = {label(scenario.agent), *map(label, scenario.estimators)} - names
             others = {label(part) for part in (*chosen, *estimators)} - names
-            table = scenario.to_table() | {"agent": "hold", "estimators": []}
+            table: dict[str, Any] = scenario.to_table() | {"agent": "hold", "estimators": []}
             table["options"] = {n: options for n, options in table.get("options", {}).items() if n not in own | others}
             parts = _pickled((table, agent, variant))
             files = {name: path.read_bytes() for name, path in _named_files([table, agent, variant])}

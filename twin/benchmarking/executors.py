@@ -6,7 +6,7 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from dataclasses import replace
@@ -16,6 +16,7 @@ from twin.benchmarking.cells import Cell
 from twin.errors import InputError, extra
 
 Result = dict[str, Any]
+Finishing = Generator[tuple[Cell, Result], None, None]
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _STARTUP = 120.0  # s that imports and a first compilation may take, beyond the timeout
 
@@ -60,7 +61,7 @@ class Worker:
         self.close()
         if hung.is_set():
             return {
-                "error": f"it hung: the run's clock stood still for {patience:g} s. If it is only slow, raise --timeout."
+                "error": f"it hung: the run's clock stood still for {patience:g} s. If it is slow, raise --timeout."
             }
         return {"error": f"its process died, with the exit status {process.returncode}."}
 
@@ -75,7 +76,7 @@ class Worker:
                     pipe.close()  # type: ignore[union-attr]
 
 
-def run_locally(cells: Sequence[Cell], first_seed: int, timeout: float, jobs: int) -> Iterator[tuple[Cell, Result]]:
+def run_locally(cells: Sequence[Cell], first_seed: int, timeout: float, jobs: int) -> Finishing:
     """Each cell with its result, as they finish."""
     workers = [Worker() for _ in range(jobs)]
     idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
@@ -107,9 +108,7 @@ def _run_on_cluster(cell: Cell, trends: bool, timeout: float) -> Result:
     return _on_this_thread.worker.run(cell, trends, timeout)
 
 
-def run_on_cluster(
-    cells: Sequence[Cell], first_seed: int, timeout: float, address: str
-) -> Iterator[tuple[Cell, Result]]:
+def run_on_cluster(cells: Sequence[Cell], first_seed: int, timeout: float, address: str) -> Finishing:
     """As `run_locally`. Each cell carries the files that it names, and Dask runs a lost worker's cells again."""
     with extra("cluster"):
         import distributed

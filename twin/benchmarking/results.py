@@ -21,8 +21,8 @@ FORMAT, FORMAT_VERSION = "plant-twin benchmark", 1
 FILES = ("results.json", "results.csv", "summary.csv", "report.html")
 _COUNTS = ("cost", "violations", "failures")
 _GUIDE = (
-    "Each figure is a mean over the seeds with its 95 % interval. All agents meet the same disturbances under a seed, so "
-    "the difference from the baseline is paired; it is better or worse only if its interval leaves out 0."
+    "Each figure is a mean over the seeds with its 95 % interval. All agents meet the same disturbances under a "
+    "seed, so the difference from the baseline is paired. It is better or worse only if its interval leaves out 0."
 )
 
 
@@ -74,7 +74,9 @@ class Benchmark:
                 header,
                 [_standing(row) for row in rows],
             )
-            units = next((extra["units"] for key, extra in self._extras.items() if key[0] == scenario), {})
+            units: dict[str, str] = next(
+                (extra["units"] for key, extra in self._extras.items() if key[0] == scenario), {}
+            )
             names = [name for name in dict.fromkeys(n for row in rows for n in row["kpis"]) if name not in _COUNTS]
             lines: list[Sequence[object]] = [
                 [f"{name}, {units.get(name, '')}".strip(", "), *(_spread(row["kpis"].get(name)) for row in rows)]

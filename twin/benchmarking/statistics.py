@@ -32,7 +32,7 @@ def summarise(results: Sequence[Row], baselines: Mapping[str, str]) -> list[Row]
         groups[result["scenario"]][result["agent"], result["estimator"]].append(result)
     summary = []
     for scenario, contenders in groups.items():
-        rows = []
+        rows: list[Row] = []
         for (agent, estimator), runs in contenders.items():
             base = baselines[scenario]
             rows.append(_row(runs, [] if agent == base else contenders.get((base, estimator), [])) | {"baseline": base})

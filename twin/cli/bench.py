@@ -51,7 +51,9 @@ def bench(
             print_table(*table)  # type: ignore[arg-type]
         if out is not None:
             print(
-                f"{result.reused} of {len(result.results)} runs were done before. Report: {out.resolve() / 'report.html'}"
+                f"{result.reused} of {len(result.results)} runs were done before.",
+                "Report:",
+                out.resolve() / "report.html",
             )
     if result.errors:
         print(

@@ -8,7 +8,7 @@ from typer import Option
 import twin
 from twin.cli import options
 from twin.cli.terminal import print_json, print_table, progress
-from twin.durations import spell
+from twin.durations import roughly
 
 if TYPE_CHECKING:
     from twin.runs.reader import Run
@@ -64,15 +64,15 @@ def export(
     print(f"Wrote {out}")
 
 
-def print_run(result: "Run", json: bool, out: Path | None) -> None:
+def print_run(result: "Run", json: bool, out: Path | None, kpis: bool = True) -> None:
     """A finished run's KPIs and estimator scores."""
     summary = result.summary()
     if json:
         print_json(summary)
         return
     agent = f"{summary['agent']} (an oracle: it sees the truth)" if result.oracle else summary["agent"]
-    title = f"{summary['scenario']} under {agent}, seed {summary['seed']}, {spell(summary['duration_s'])}"
-    if result.kpis:
+    title = f"{summary['scenario']} under {agent}, seed {summary['seed']}, {roughly(summary['duration_s'])}"
+    if result.kpis and kpis:
         print_table(title, ["KPI", "value", "unit"], [(k, v, result.units.get(k, "")) for k, v in result.kpis.items()])
     if scores := summary["estimators"]:
         rows = [(name, *(score.get(figure) for figure in _FIGURES)) for name, score in scores.items()]

@@ -46,7 +46,7 @@ def to_minari(runs: Sequence[Run | str | Path], dataset_id: str, *, trust: bool 
 
 
 def _environment(run: Run, trust: bool) -> Environment:
-    table = stored_scenario(run, trust).to_table() | {"period": run.header.period, "options": {}}
+    table: dict[str, Any] = stored_scenario(run, trust).to_table() | {"period": run.header.period, "options": {}}
     environment = Environment(table)
     environment.spec = EnvSpec("twin/Scenario-v0", "twin:Environment", kwargs={"scenario": table})
     return environment

@@ -79,7 +79,7 @@ class Episodes:
         return agent
 
     def step(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool, bool]:
-        """Apply checked actions. Returns observations, rewards, and whether the episodes terminated or were truncated."""
+        """Apply checked actions. Returns observations and rewards, then `terminated` and `truncated`."""
         twin = self.running()
         if twin.done:
             raise gymnasium.error.ResetNeeded("the episode is over: call reset() to start another")

@@ -55,8 +55,8 @@ class Environment(gymnasium.Env[np.ndarray, np.ndarray]):
         return self._episodes.render(0)
 
     def policy(self, agent: Part) -> Callable[[np.ndarray], np.ndarray]:
-        """Any agent as a policy for this environment. It reads the control room itself, and starts afresh each episode."""
-        episodes, built = self._episodes, {}
+        """Any agent as a policy for this environment. It looks at the plant itself, and restarts each episode."""
+        episodes, built = self._episodes, dict[str, Any]()
         if episodes.interface.shaping.residual is not None:
             raise InputError("with residual actions, an action of zeros is the agent underneath. Use that.")
 

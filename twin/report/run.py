@@ -5,7 +5,8 @@ import re
 from collections.abc import Callable, Sequence
 
 from twin import plugins
-from twin.durations import spell
+from twin.durations import roughly, spell
+from twin.report.comparisons import OWN_TABLES, comparisons
 from twin.report.outlines import BINS
 from twin.report.page import Block, Code, Drawing, Page, Section, Table, Text, Tiles, cell
 from twin.report.trends import MOST_PANELS, Panels, Trends
@@ -37,6 +38,7 @@ def run_page(run: Run) -> Page:
     )
     main = [*trends.lanes(), *_panels(trends, trends.main)]
     sections = [
+        *comparisons(run, trends),
         Section("KPIs", [Tiles(kpis)] if kpis else []),
         Section("Failures", _failures(run)),
         Section("Flowsheet", _flowsheet(header.flowsheet, trends.mean)),
@@ -46,14 +48,16 @@ def run_page(run: Run) -> Page:
         Section("Other faulty instruments", _panels(trends, trends.faulty)),
         Section("Estimators", [*_scores(run), *_panels(trends, trends.estimated())]),
         Section("Events", _events(run)),
-        *(_records(run, name) for name in run.tables if name not in TABLES),
+        *(_records(run, name) for name in run.tables if name not in (*TABLES, *OWN_TABLES)),
         Section("Scenario", [Code(run.scenario_toml)] if run.scenario_toml else [], folded=True),
         Section("Versions", [Table(["package", "version"], list(header.versions.items()))], folded=True),
     ]
     agent = f"{run.agent} (an oracle: it sees the truth)" if run.oracle else run.agent
     facts = {"Plant": header.plant.rpartition(":")[2], "Agent": agent, "Estimators": ", ".join(run.estimators)}
-    facts |= {"Seed": cell(run.seed), "Start": header.origin, "Duration": spell(run.duration)}
-    unfinished = f"This run is incomplete: {run.reason.rstrip('.')}. All below covers its first {spell(run.duration)}."
+    facts |= {"Seed": cell(run.seed), "Start": header.origin, "Duration": roughly(run.duration)}
+    unfinished = (
+        f"This run is incomplete: {run.reason.rstrip('.')}. All below covers its first {roughly(run.duration)}."
+    )
     known = {name: fact for name, fact in facts.items() if fact}
     return Page(run.scenario, sections, header.description, known, [] if run.complete else [unfinished])
 

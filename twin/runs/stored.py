@@ -10,7 +10,7 @@ from twin.settings import parse_toml
 def stored_scenario(run: Run, trust: bool = False) -> Scenario:
     """A run's scenario, to simulate again. Unless it is trusted, it can name no code and no other file.
 
-    An untrusted scenario loses any agent, estimator or options that name code or files, and is refused if its plant does.
+    It then loses any agent, estimator or options that do, and is refused if its plant does.
     """
     source = str(run.path or run.scenario)
     if not run.scenario_toml:

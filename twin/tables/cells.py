@@ -16,10 +16,8 @@ MISSING_WORDS = (
 _EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
 _WRAPPING = r'^(?:\'|="?)|"$|\s*%$'  # a spreadsheet's guards, and a per cent sign
 _GAPS = "[ \u00a0\u202f\u2009'\u2019]"  # between groups of three digits
-_DATE = re.compile(
-    r"\d{1,4}[-/. ](?:\d{1,2}|[^\W\d]{3,9}\.?)[-/. ]+\d{1,4}"
-    r"|\d{1,2}:\d\d|[^\W\d]{3,9}\.? \d{1,2},? \d{4}"
-)
+_MONTH = r"[^\W\d]{3,9}\.?"
+_DATE = re.compile(rf"\d{{1,4}}[-/. ](?:\d\d?|{_MONTH})[-/. ]+\d{{1,4}}|\d\d?:\d\d|{_MONTH} \d\d?,? \d{{4}}")
 _UNIT_PART = (
     r"(?:[kMGmcµμuhd]?(?:g|m|l|L|s|Pa|W|Wh|J|V|A|Hz|N|bar[ag]?|mol|t|cal)|Nm|K|[°º]\s?[CFB]x?|deg\.? ?[CF]|C|F|h|hr|min|"
     r"sec|d|psi[ag]?|ppm|ppb|rpm|lb|ft|in|gal|gpm|Btu|[Bb]rix|Bx|pH|wt|vol|%|1|units?|seconds?|minutes?|hours?|days?)[23²³]?"
