@@ -181,13 +181,13 @@ class AdaptiveMpc(NeuralMpc):
     def __init__(
         self,
         briefing: Briefing,
-        variance: float = 0.01,
+        variance: float = 3.0,
         forgetting: float = 0.999,
         constant_trace: bool = False,
         leak: float = 1e-4,
         learning_steps: int = 4,
         dead_zone: float = 0.004,
-        least_excitation: float = 0.01,
+        least_excitation: float = 0.015,
         **options: Any,
     ) -> None:
         super().__init__(briefing, **options)

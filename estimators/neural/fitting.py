@@ -30,7 +30,7 @@ def fit_network(
     nb: PerInput = None,
     nk: PerInput = None,
     hidden: int | None = None,
-    direct: bool = False,
+    direct: bool = True,
     period: float = 1.0,
     starts: int = 3,
     seed: int = 0,
@@ -39,7 +39,7 @@ def fit_network(
 
     `data` is as for `identify`. The last quarter of the rows is held out, to stop training early and to choose
     among the random starts. Orders left out are a linear model's. If `hidden` is left out, it is chosen there
-    too, by Akaike's criterion.
+    too, by Akaike's criterion. `direct` adds a linear path, so that the hidden units need only learn the bends.
     """
     require("method", method, ("narx", "noe"))
     inputs, outputs = ((names,) if isinstance(names, str) else tuple(names) for names in (inputs, outputs))
@@ -49,7 +49,7 @@ def fit_network(
         Records.of(data, inputs, output).check_excitation()
     if None in wanted[:3]:
         first = Records.of(data, inputs, outputs[0])
-        chosen = choose_orders(first.centred(np.nanmean(first.values, axis=0)), "iv", wanted)
+        chosen = choose_orders(first.centred(np.nanmean(first.values, axis=0)), "ml", wanted)
         wanted = wanted._replace(na=chosen.na, nb=chosen.nb, nk=chosen.nk)
     columns = dict(zip(records.names, records.values.T, strict=True))
     table = {"outputs": outputs, "na": wanted.na, "direct": direct, "period": period, "bounds": bounds_of(columns)}

@@ -30,7 +30,7 @@ class OnlineLearner:
         )
 
     def update(self, series: Series, dead_zone: float = 0.0, largest: float = np.inf) -> np.ndarray:
-        """Learn from each error at a series's last row that is over `dead_zone`, clipped to `largest`. All is scaled."""
+        """Learn from each scaled error at a series's last row that is over `dead_zone`, clipped to `largest`."""
         outputs, jacobian = self.model.jacobian(series)
         errors, solver = series.targets(self.model.structure)[-1] - outputs[-1], self._solver
         for gradient, error in zip(jacobian[-1], errors.clip(-largest, largest), strict=True):
