@@ -19,6 +19,7 @@ from twin.upsets import Disturbance, Fault, Move
 
 DEEPEST_EXTENDS = 20
 _NAMED_LISTS = ("disturbances", "faults")
+_INSTRUMENTS = ("actuators", "bus", "analysers", "sensors")
 _FLAT_TABLES = ("parameters", "nominal")
 
 
@@ -52,6 +53,9 @@ class Scenario(Settings):
     def to_table(self) -> dict[str, Any]:
         """The settings that differ from a key's default, as plain data."""
         table = self.model_dump(mode="json", exclude_defaults=True, exclude={"options"})
+        for key in table.keys() & _INSTRUMENTS:  # a key set back to its default still overrides the plant's
+            parts = getattr(self, key).items()
+            table[key] = {n: part.model_dump(mode="json", exclude_unset=True, exclude_none=True) for n, part in parts}
         options = _copied(self.options)  # from Python, they may be objects
         return {"version": self.version} | table | ({"options": options} if options else {})
 
@@ -64,6 +68,7 @@ class Scenario(Settings):
         lists = {key: table.pop(key, []) for key in ("schedule", *_NAMED_LISTS)}
         entries = (f"[[{key}]]\n{tomli_w.dumps(entry)}" for key in lists for entry in lists[key])
         text = "\n".join([tomli_w.dumps(table), *entries])
+        text = re.sub(r"(?m)(?:^    [-+.e\d]+,\n){3,12}", lambda m: f"    {' '.join(m[0].split())}\n", text)  # a record
         return re.sub(r"\[\n +([^\n]+),\n +([^\n]+),\n\]", r"[\1, \2]", text)  # a pair on one line
 
 
@@ -178,7 +183,7 @@ def _checked(table: dict[str, Any], source: str) -> Scenario:
 def _defaults(plant: Plant) -> dict[str, Any]:
     table: dict[str, Any] = {key: getattr(plant, key) for key in ("duration", "period", "step", "substeps")}
     table["controls"] = list(plant.controls or (signal.name for signal in plant.model.inputs))
-    for key in ("actuators", "bus", "analysers", "sensors"):
+    for key in _INSTRUMENTS:
         parts = getattr(plant, key).items()
         table[key] = {name: part.model_dump(mode="json", exclude_defaults=True) for name, part in parts}
     return table
