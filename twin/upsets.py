@@ -10,7 +10,7 @@ from twin.errors import InputError, require
 from twin.settings import Duration, Number, Period, Settings, Share, Size, number
 
 FAULT_KINDS = ("bias", "drift", "spike", "stuck", "dropout", "outage")
-DISTURBANCE_KINDS = ("step", "ramp", "wander", "sine")
+DISTURBANCE_KINDS = ("step", "ramp", "wander", "sine", "recorded")
 
 
 def _or_range(read: Callable[[object], float]) -> PlainValidator:
@@ -73,6 +73,8 @@ class Disturbance(Upset):
     factor: Amount | None = None  # a step multiplies by this, and adds `size`
     sigma: Size | None = None  # a wander's standard deviation
     period: Period | None = None  # a wander's correlation time, or a sine's period
+    times: tuple[Size, ...] | None = None  # s; from each, a recorded signal holds the matching one of `values`
+    values: tuple[Number, ...] | None = None
 
     def check(self, shape: str) -> None:
         """Raise unless the keys suit a disturbance of this shape."""
@@ -83,6 +85,14 @@ class Disturbance(Upset):
         elif shape == "sine":
             self._needs("size", "period")
             self._takes_only("signal", "size", "period")
+        elif shape == "recorded":
+            self._needs("times", "values")
+            self._takes_only("signal", "times", "values")
+            times, values = self.times or (), self.values or ()
+            if len(times) != len(values):
+                raise InputError(f"there are {len(times)} times and {len(values)} values. Give a value for each time.")
+            if list(times) != sorted(times):
+                raise InputError("the times are out of order. Sort them, with their values.")
         elif shape == "ramp":
             self._needs("size", "duration")
             self._takes_only("signal", "start", "duration", "every", "size")

@@ -71,6 +71,9 @@ class Upsets:
             apart = _target(upset) in self._uneven
             for replicas in [range(r, r + 1) for r in range(count)] if apart else [range(count)]:
                 floor.clock.process(self._happen(shape, upset, replicas))
+        for shape, upset in blueprint.disturbances:
+            if shape == "recorded":
+                floor.clock.process(self._follow_record(upset))
         if any(move.input not in blueprint.scenario.controls for move in blueprint.scenario.schedule):
             floor.clock.process(self._follow_schedule())
 
@@ -119,6 +122,16 @@ class Upsets:
     def _spike_once(self, tag: str, occurrence: Occurrence, replicas: range) -> None:
         channels = self.floor.arrays.channels[replicas.start : replicas.stop, self.floor.blueprint.channels[tag]]
         channels["faulty"], channels["spike_once"], channels["spike"] = 1, 1, occurrence.size
+
+    def _follow_record(self, record: Disturbance) -> Process:
+        """A record replaces its signal's base value, so other disturbances still act on top."""
+        floor, everyone = self.floor, range(len(self.floor.seeds))
+        target = floor.blueprint.targets.index(str(record.signal))
+        for time, value in zip(record.times or (), record.values or (), strict=True):
+            yield floor.clock.after(ticks(time) - floor.clock.tick, Turn.PLANT)
+            floor.settle(everyone)
+            floor.arrays.shifts["base"][:, target] = value
+            kernel.refresh(floor.arrays, everyone.start, everyone.stop)
 
     def _follow_schedule(self) -> Process:
         """Scheduled moves of the inputs that the agent does not hold."""
