@@ -58,7 +58,7 @@ class Table:
 
     def cells(self, name: str) -> pd.Series:
         """A column as it was read: text, or for Parquet its own type."""
-        return self._cells[self.find(name)]
+        return self._cells[name if name in self._cells else self.find(name)]
 
     def numbers(self, name: str) -> np.ndarray:
         """A column as floats. A cell without a finite number is NaN, and is counted."""

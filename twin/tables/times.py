@@ -22,7 +22,9 @@ _TIME_NAME = re.compile(
     r"(?:elapsed ?)?(?:t|ts|time|date|date ?time|time ?stamp|elapsed|seconds|minutes|hours|zeit|datum|temps|heure|fecha"
     r"|hora|tiempo|epoch|unix ?time)(?: ?(?:utc|ms|s|secs?|seconds|mins?|minutes|h|hrs?|hours|d|days))?"
 )
+_LIKE_A_STAMP = r"\d[-/.: T]\w+[-/.:, ]+\d|\d:\d\d|^\d{8}T|^\w+ \d+\w*,? \d{4}"
 _EXCEL_ZERO = -25569 * DAY
+_EXCEL_DAYS = (25569, 73051)  # from 1970 to 2099
 _SAMPLE = 50
 
 
@@ -60,7 +62,7 @@ def read_times(table: Table, options: TimeOptions | None = None, series: np.ndar
     `series` numbers the tag of each row of a long table, whose clocks go back separately when summer time ends.
     """
     options = options or TimeOptions()
-    columns = tuple(map(table.find, options.columns)) or _find_columns(table)
+    columns = time_columns(table, options)
     if not columns:
         return None
     first = table.cells(columns[0]).dropna().astype("str")
@@ -102,17 +104,28 @@ def read_times(table: Table, options: TimeOptions | None = None, series: np.ndar
     return Times(np.round(seconds - seconds[earliest], 6 - 3 * dated), origin, columns)
 
 
+def time_columns(table: Table, options: TimeOptions) -> tuple[str, ...]:
+    """The columns that `read_times` reads."""
+    return tuple(map(table.find, options.columns)) or _find_columns(table)
+
+
+def holds_stamps(table: Table, name: str) -> bool:
+    """Whether a column holds dates or times of day, written as such."""
+    cells = _sample(table, name)
+    return bool(cells.str.contains(_LIKE_A_STAMP).mean() > 0.5 and _share_of_stamps(cells) > 0.5)
+
+
+def _sample(table: Table, name: str) -> pd.Series:
+    cells = table.cells(name).head(10 * _SAMPLE).dropna().astype("str")
+    return cells[cells != ""].head(_SAMPLE)
+
+
 def _find_columns(table: Table) -> tuple[str, ...]:
     """Stamps, or dates with times of day; failing those, numbers under a name such as `time`."""
     found: dict[str, str] = {}
     for name in table.columns:
-        cells = table.cells(name).head(10 * _SAMPLE).dropna().astype("str")
-        cells = cells[cells != ""].head(_SAMPLE)
-        if (
-            cells.str.contains(r"\d[-/.: T]\w+[-/.:, ]+\d|\d:\d\d|^\d{8}T|^\w+ \d+\w*,? \d{4}").mean() > 0.5
-            and _share_of_stamps(cells) > 0.5
-        ):
-            stamps = split_stamps(cells)
+        if holds_stamps(table, name):
+            stamps = split_stamps(_sample(table, name))
             kind = "clock" if (stamps.dates == "").mean() > 0.5 else "stamp" if stamps.clock.any() else "date"
             found.setdefault(kind, name)
     if "date" in found and "clock" in found and "stamp" not in found:
@@ -121,6 +134,9 @@ def _find_columns(table: Table) -> tuple[str, ...]:
     named = sorted((n for n in plain if _TIME_NAME.fullmatch(plain[n])), key=lambda name: plain[name] == "t")
     if "clock" in found and "stamp" not in found and (days := [n for n in named if plain[n] == "date"]):
         return days[0], found["clock"]
+    pair = [next((name for name in named if plain[name] == word), "") for word in ("date", "time")]
+    if all(pair) and not found.keys() - {"date"} and _mostly_within(table.parse(pair[1]), 0, 1):
+        return tuple(pair)
     # A column called T is far more often a temperature.
     named = [name for name in named if name[0] != "T" or plain[name] != "t"]
     return tuple([*(found[kind] for kind in ("stamp", "date", "clock") if kind in found), *named][:1])
@@ -147,6 +163,10 @@ def _from_stamps(table: Table, columns: Sequence[str], options: TimeOptions) -> 
         cells = table.cells(columns[1]).astype("str").fillna("")
         _, clock, offsets = split_stamps(cells)
         clock = np.where(cells.str.contains(":"), clock, np.nan)
+        if np.isnan(clock).all() and _mostly_within(shares := table.parse(columns[1]), 0, 1):  # Excel's time of day
+            clock = shares * DAY
+        if not holds_stamps(table, columns[0]) and _mostly_within(days := table.parse(columns[0]), *_EXCEL_DAYS):
+            return np.where(days < 2e6, np.floor(days), np.nan) * DAY + _EXCEL_ZERO + clock, True, offsets
     elif (dates == "")[written].mean() > 0.5:  # times of day alone: a long step back is midnight
         clock = np.where((dates == "") & written, clock, np.nan)
         known = np.isfinite(clock)
@@ -158,6 +178,10 @@ def _from_stamps(table: Table, columns: Sequence[str], options: TimeOptions) -> 
         for order in ([options.date_order] if options.date_order else DATE_ORDERS)
     }
     return _settle_order(table, readings, dates), True, offsets
+
+
+def _mostly_within(values: np.ndarray, least: float, most: float) -> bool:
+    return bool(((least <= values) & (values <= most)).mean() > 0.5)
 
 
 def _settle_order(table: Table, readings: dict[str, np.ndarray], dates: pd.Categorical) -> np.ndarray:
@@ -203,7 +227,7 @@ def _from_numbers(table: Table, column: str, unit: str | None) -> tuple[np.ndarr
             _SPELT.get(word, word) for word in re.findall(r"[a-z]+", f"{table.units.get(column, '')} {name}".lower())
         )
         unit = next((word for word in words if word in TIME_UNITS), None)
-    if unit is None and least > 25569 and most < 73051:  # from 1970 to 2099, as Excel counts days
+    if unit is None and least > _EXCEL_DAYS[0] and most < _EXCEL_DAYS[1]:
         steps = np.diff(np.unique(values[np.isfinite(values)]))
         step = np.median(steps) if len(steps) else 0.0
         if "dat" in name or step < 0.05:
