@@ -88,6 +88,14 @@ class Trends:
         units = dict.fromkeys(filter(None, map(self._unit, names)))
         return self.timeline.panel(title, ", ".join(units), traces + self._limits(names), self._shades(names))
 
+    def framed(self, name: str, traces: Sequence[Trace]) -> Figure:
+        """A signal's panel, with its events and the caller's own lines."""
+        return self.timeline.panel(self._title(name), self._unit(name), traces, self._shades([name]))
+
+    def gappy(self, name: str, times: np.ndarray, values: np.ndarray, colour: str) -> Trace:
+        """A line of readings, broken wherever they stopped coming."""
+        return self.timeline.line(name, *_broken(times, values, self.run.duration), colour, width=1)
+
     def _traces(self, name: str, colour: str, alone: bool) -> Iterator[Trace]:
         outlines, timeline, valve = self.outlines, self.timeline, name in self.header.controls
 
@@ -111,7 +119,7 @@ class Trends:
                 trace = timeline.dots(words, times, values, faint(colour, 0.55))
             else:
                 shade = colour if truth is None else faint(colour, 0.3)
-                trace = timeline.line(words, *_broken(times, values, self.run.duration), shade, width=1)
+                trace = self.gappy(words, times, values, shade)
             yield styled(trace, 1, listed=truth is None)
         if name in outlines.commands:
             times, values = outlines.commands[name].points()

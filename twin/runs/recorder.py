@@ -18,7 +18,7 @@ from twin.engine.upsetting import Event
 from twin.errors import InputError, SimulationError
 from twin.readings import QUALITIES
 from twin.runs.reader import Run
-from twin.runs.schema import NUMBER, RECORDS, TABLES, Header, SignalSheet, Status, TagSheet
+from twin.runs.schema import NUMBER, RECORDS, TABLES, TEXT, Header, SignalSheet, Status, TagSheet
 from twin.runs.writer import Coded, Writer
 from twin.scenario import Scenario
 from twin.simulation import Twin
@@ -80,6 +80,12 @@ class Recorder:
     def result(self) -> Run:
         """The run, once the block has ended."""
         return self._writer.result()
+
+    def attach(self, table: str, columns: Mapping[str, np.ndarray | Coded]) -> None:
+        """Store a whole table of the caller's own, which `Run.records` reads."""
+        kinds = {name: TEXT if isinstance(column, Coded) else NUMBER for name, column in columns.items()}
+        self._writer.add_table(RECORDS + table, kinds)
+        self._writer.append(RECORDS + table, columns)
 
     def on_action(self, time: float, commands: Mapping[str, float]) -> None:
         self._add("actions", [(time, *commands.values())])
