@@ -1,0 +1,1 @@
+"""A historian's export as a run file."""

@@ -1,0 +1,1 @@
+"""Runs and plant records, played again: verified, estimated, under another agent, or fitted."""

@@ -1,0 +1,177 @@
+"""Estimators fed with a run's recorded readings, each at the time when it arrived."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from twin.building import Part
+from twin.control import Failure, View
+from twin.durations import TICKS_PER_SECOND, ticks
+from twin.engine.sensing import hold
+from twin.engine.upsetting import Event
+from twin.errors import InputError
+from twin.estimating import Post
+from twin.instruments import PollGroup
+from twin.jit import lean
+from twin.readings import ARRIVAL, QUALITIES, Readings
+from twin.replaying.feed import Feed
+from twin.replaying.judge import Judge
+from twin.replaying.playback import for_parts, is_imported, name_of
+from twin.runs.reader import Run
+from twin.runs.schema import NUMBER, RECORDS, TABLES, TEXT, Header, Status
+from twin.runs.writer import Coded, Writer
+from twin.scenario import Scenario
+from twin.simulation import Twin
+
+_MOST_ROWS = 50_000  # of estimates, waiting to be written
+
+
+def estimate(
+    run: Run,
+    scenario: Scenario,
+    estimators: Sequence[Part],
+    out: str | Path | None,
+    force: bool,
+    trust: bool,
+    progress: Callable[[float], None],
+) -> Run:
+    """The run with these estimators' results in place of its own."""
+    scenario = for_parts(_as_recorded(run, scenario) if is_imported(run) else scenario, estimators)
+    twin = Twin(scenario, seed=run.seed or 0, estimators=estimators)  # it builds and briefs them, and never runs
+    posts = [own[0] for own in twin.posts.values()]
+    room, judge = _ControlRoom(run, twin, posts), Judge(run, twin, posts, trust)
+    rows: dict[str, list[tuple[Any, ...]]] = {"estimates": [], "suspects": []}
+    failures = []
+    with Writer(out, Header(**run.header.model_dump(exclude={"id"})), force) as writer:
+        _copy(run, writer)
+        for time, post in _updates(run, twin, posts):
+            result = post.update(room.view(time))
+            if isinstance(result, Failure):
+                failures.append(Event(time, time, "failure", "estimator", post.name, note=result.reason))
+            elif result is not None:
+                judge.score(post, time, result, room.held["value"])
+                sigma, batch = result.sigmas.get, math.nan if result.batch is None else result.batch
+                values = result.values.items()
+                rows["estimates"] += [
+                    (time, post.name, n, float(v), float(sigma(n, math.nan)), batch) for n, v in values
+                ]
+                rows["suspects"] += [(time, post.name, tag) for tag in result.suspects]
+            if len(rows["estimates"]) > _MOST_ROWS:
+                _write(writer, rows)
+                writer.commit(Status(duration=time, reason="its replay was stopped"))
+            progress(time / (run.duration or 1.0))
+        judge.note_faults(run.duration)
+        own = [event for event in judge.events if (event.category, event.kind) != ("failure", "estimator")]
+        events = sorted(own + failures, key=lambda event: event.time)
+        _write(writer, rows | {"events": list(events)})
+        kpis = run.kpis | {"failures": sum(event.category == "failure" for event in events)} if run.kpis else {}
+        scores = {post.name: post.score.figures() for post in posts}
+        writer.commit(
+            Status(complete=run.complete, reason=run.reason, duration=run.duration, kpis=kpis, estimators=scores)
+        )
+    return writer.result()
+
+
+def _updates(run: Run, twin: Twin, posts: list[Post]) -> Iterator[tuple[float, Post]]:
+    """When each estimator is called: at its period, or in a batch plant before each decision."""
+    if twin.blueprint.plant.batch:
+        if run.actions.empty:
+            raise InputError(f"{name_of(run)}: a batch plant's estimators run at each action. Map its inputs too.")
+        return itertools.product(np.unique(run.actions["time"]).tolist(), posts)
+    slowest_first = sorted(posts, key=lambda post: -post.period)  # as the clock breaks a tie
+    periods = (max(ticks(post.period), 1) for post in slowest_first)
+    times = (range(period, ticks(run.duration) + 1, period) for period in periods)
+    turns = heapq.merge(*(zip(own, itertools.repeat(place)) for place, own in enumerate(times)))
+    later = ((tick / TICKS_PER_SECOND, slowest_first[place]) for tick, place in turns)
+    return itertools.chain(((0.0, post) for post in posts), later)
+
+
+class _ControlRoom:
+    """What estimators saw: held readings and commands, brought forward in time."""
+
+    def __init__(self, run: Run, twin: Twin, posts: list[Post]) -> None:
+        self._blueprint, self._posts = twin.blueprint, posts
+        self.held = twin.floor.arrays.held[0].copy()
+        self._commands = twin.floor.commands(0)
+        self._readings = Feed(run, "readings", [*QUALITIES, *twin.blueprint.tags])
+        self._actions = Feed(run, "actions")
+        scheduled = (move for move in twin.scenario.schedule if move.input not in twin.scenario.controls)
+        self._schedule = sorted(scheduled, key=lambda move: move.start)[::-1]
+
+    def view(self, time: float) -> View:
+        blueprint = self._blueprint
+        rows = self._readings.until(time)
+        rows = rows[rows["tag"] < len(QUALITIES) + len(blueprint.tags)]  # the others are not the plant's
+        arrivals = np.empty(len(rows), ARRIVAL)
+        for name in ("time", "arrival", "value", "quality"):
+            arrivals[name] = rows[name]
+        arrivals["tag"] = rows["tag"] - len(QUALITIES)
+        arrivals = arrivals[np.lexsort((arrivals["time"], arrivals["tag"], arrivals["arrival"]))]
+        _hold_all(self.held, arrivals)
+        moves: list[tuple[float, Mapping[str, float]]] = []
+        for row in self._actions.until(time - 1e-4):  # the agent acts after the estimators
+            self._commands = {name: float(row[name]) for name in blueprint.inputs}
+            moves.append((float(row["time"]), self._commands))
+        while self._schedule and self._schedule[-1].start <= time:
+            move = self._schedule.pop()
+            stops = blueprint.inputs[move.input]
+            self._commands = self._commands | {move.input: min(max(move.value, stops.low), stops.high)}
+        for post in self._posts:
+            post.inbox.append(arrivals)
+            post.moves += moves
+        readings = Readings(blueprint.tag_index, self.held.copy(), blueprint.stale_after, ticks(time))
+        estimates = {post.name: post.latest for post in self._posts if post.latest is not None}
+        return View(time, readings, dict(self._commands), estimates)
+
+
+@lean
+def _hold_all(held: np.ndarray, arrivals: np.ndarray) -> None:
+    for place in range(len(arrivals)):
+        row = arrivals[place]
+        time, arrival = round(row.time * TICKS_PER_SECOND), round(row.arrival * TICKS_PER_SECOND)
+        hold(held[row.tag], time, arrival, row.quality, row.value)
+
+
+def _as_recorded(run: Run, scenario: Scenario) -> Scenario:
+    """The scenario with the record's instruments: those that it has, each as often and as late as it is there."""
+    readings = run.readings[run.readings["tag"].isin(list(scenario.sensors))]
+    sensors, bus, step = {}, dict(scenario.bus), scenario.step
+    for tag, rows in readings.groupby("tag"):
+        sensor = scenario.sensors[tag]
+        if not (sensor.group in bus and bus[sensor.group].on_demand):
+            interval = float(rows["time"].diff().median()) if len(rows) > 1 else run.duration
+            latency = float((rows["arrival"] - rows["time"]).max())
+            bus[f"of {tag}"] = PollGroup(period=max(round(interval / step), 1) * step, latency=latency)
+            sensor = sensor.model_copy(update={"group": f"of {tag}", "dead_time": 0.0})
+        sensors[tag] = sensor
+    ordered = {
+        tag: sensors.get(tag, own.model_copy(update={"enabled": False})) for tag, own in scenario.sensors.items()
+    }
+    unseen: dict[str, Any] = {"analysers": {}, "faults": (), "disturbances": (), "schedule": (), "initial": {}}
+    return scenario.model_copy(update=unseen | {"sensors": ordered, "bus": bus})
+
+
+def _copy(run: Run, writer: Writer) -> None:
+    """Start every table, and fill those that estimators have no part in."""
+    for table in run.tables:
+        if table in ("estimates", "suspects", "events"):
+            writer.add_table(table, TABLES[table])
+            continue
+        name = table if table in TABLES else RECORDS + table
+        for number, chunk in enumerate(run.chunks(table)):
+            texts = {c: Coded(chunk[c].cat.codes, chunk[c].cat.categories) for c in chunk.select_dtypes("category")}
+            if number == 0:
+                writer.add_table(name, {column: TEXT if column in texts else NUMBER for column in chunk})
+            writer.append(name, dict(chunk.items()) | texts)
+
+
+def _write(writer: Writer, rows: dict[str, list[tuple[Any, ...]]]) -> None:
+    for table, waiting in rows.items():
+        if waiting:
+            writer.append(table, dict(zip(TABLES[table], zip(*waiting, strict=True), strict=True)))
+            waiting.clear()
