@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.predictive.furnace_planner import SPREAD, SURFACE, Planner, Predictor
 from estimators.dynamic.system import linearised
-from twin import Briefing, Failure, View
+from twin import Briefing, Failure, InputError, View
 
 _MARGIN = 3.0  # K, since a limit is a penalty and is only sampled
 _STEP, _THINNEST = 3.5, 0.14  # s and m: Euler's stable step, which grows as the square of a slab's thickness
@@ -31,14 +31,16 @@ class FurnaceOracle:
         excess: float = 1.025,
         least_excess: float = 1.005,
     ) -> None:
+        if not 0.9 < least_excess < excess:
+            raise InputError("options.oracle: least_excess must be above 0.9, and excess above it.")
         self.period, self._substeps = briefing.period, briefing.substeps
         self._excess, self._least, self._demand = excess, least_excess, briefing.knowledge["air_demand"]
         self._controls = {control.name: control for control in briefing.controls}
         self._zones = list(briefing.knowledge["hottest"])
         fuels = [control for control in briefing.controls if control.name != "air_ratio"]
         self.model = model = briefing.model
-        limits = {f"{z}_temperature": (0, most - _MARGIN) for z, most in briefing.knowledge["hottest"].items()}
-        limits["discharge_surface"] = (0, SURFACE - _MARGIN)
+        limits = {f"{z}_temperature": (0.0, most - _MARGIN) for z, most in briefing.knowledge["hottest"].items()}
+        limits["discharge_surface"] = (0.0, SURFACE - _MARGIN)
         limits["discharge_spread"] = (_MARGIN - SPREAD, SPREAD - _MARGIN)
         state, known = casadi.SX.sym("state", len(model.states)), casadi.SX.sym("known", len(model.givens))
         moved = {control.name: casadi.SX.sym(control.name) for control in fuels}
@@ -48,8 +50,10 @@ class FurnaceOracle:
         report = outputs[[names.index(name) for name in ("discharge_mean", "heat_input", *limits)]]
         unknowns, walk = casadi.vertcat(state, *moved.values()), model.jump_functions["walks"](state, givens)
         predictor = Predictor(*(linearised(result, unknowns, known) for result in (rates, report, walk)))
-        tuning = {"horizon": horizon, "delay": delay, "move_weight": move_weight}
-        self.planner = Planner(briefing, predictor, fuels, list(limits.values()), **tuning)
+        bounds = list(limits.values())
+        self.planner = Planner(
+            briefing, predictor, fuels, bounds, horizon=horizon, delay=delay, move_weight=move_weight
+        )
 
     def act(self, view: View) -> dict[str, float] | Failure:
         """The first move of the plan."""

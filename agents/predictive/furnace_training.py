@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,6 +49,8 @@ def record(
     scenario: twin.Scenario, experiment: Experiment, estimators: Sequence[str], seed: int
 ) -> dict[str, pd.DataFrame]:
     """One run. For each output, a table of the signals at a period's start, and of `next OUTPUT` at its end."""
+    if scenario.plant != "furnace":
+        raise InputError(f"the furnace's recipe cannot use a scenario of the plant '{scenario.plant}'.")
     zones: list[dict[str, float]] = []
     slabs: list[np.ndarray] = []
     excitation = {key: getattr(experiment, key) for key in ("options", "amplitude", "hold")}
@@ -82,16 +85,17 @@ def train(
     whole = {name: column for output in wires for name, column in pd.concat(r[output] for r in records).items()}
     inputs = dict.fromkeys(name for names in wires.values() for name in names if name not in wires)
     bounds = {name: (whole[name].min(), whole[name].max() + 1e-9) for name in (*wires, *inputs)}
-    shared = {"na": 1, "direct": True, "period": scenarios[0].period, "bounds": bounds}
+    shared: dict[str, Any] = {"na": 1, "direct": True, "period": scenarios[0].period, "bounds": bounds}
     for output, names in wires.items():
         hidden = recipe.hidden * (_SLAB_UNITS if output in SLAB_STATES else 1)
-        structure = Structure(outputs=(output,), inputs=[Input(name=name) for name in names], hidden=hidden, **shared)
+        structure = Structure(outputs=(output,), inputs=tuple(Input(name=n) for n in names), hidden=hidden, **shared)
         parts = ([r[output] for r, role in zip(records, roles, strict=True) if role == wanted] for wanted in (3, 4))
-        models.append(_fit(structure, *(_series(structure, pd.concat(p), recipe.windows) for p in parts), recipe))
+        training, stopping = (_series(structure, pd.concat(part), recipe.windows) for part in parts)
+        models.append(_fit(structure, training, stopping, recipe))
         progress(0.7 + 0.3 * len(models) / len(wires))
     hidden = sum(model.structure.hidden for model in models)
     model = _joined(
-        Structure(outputs=tuple(wires), inputs=[Input(name=n) for n in inputs], hidden=hidden, **shared), models
+        Structure(outputs=tuple(wires), inputs=tuple(Input(name=n) for n in inputs), hidden=hidden, **shared), models
     )
     details = {
         "trainer": recipe.trainer,
