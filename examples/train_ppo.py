@@ -12,7 +12,7 @@ from stable_baselines3 import PPO
 import twin
 from agents import save_policy
 
-steps = int(sys.argv[1]) if len(sys.argv) > 1 else 6_000_000
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 4_000_000
 file = sys.argv[2] if len(sys.argv) > 2 else "ppo.safetensors"
 shaping = {"history": 3}
 torch.set_num_threads(1)  # the network is too small to gain from more

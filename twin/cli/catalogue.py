@@ -41,6 +41,8 @@ def _plug_ins(kind: str) -> list[dict[str, Any]]:
             key.rpartition(".")[0]: p for key, p in plugins.registered(kind).items() if key.split(".")[-1] == name
         }
         entry: dict[str, Any] = {"name": name, "description": plugins.summary(points[min(points)])}
+        if len(points) > 1 and "" not in points:
+            entry["description"] = f"Each plant's own. For {min(points)}: {entry['description']}"
         entries.append(entry if kind == "plant" else entry | {"plants": [] if "" in points else sorted(points)})
     return entries
 

@@ -19,8 +19,9 @@ _GAPS = "[ \u00a0\u202f\u2009'\u2019]"  # between groups of three digits
 _MONTH = r"[^\W\d]{3,9}\.?"
 _DATE = re.compile(rf"\d{{1,4}}[-/. ](?:\d\d?|{_MONTH})[-/. ]+\d{{1,4}}|\d\d?:\d\d|{_MONTH} \d\d?,? \d{{4}}")
 _UNIT_PART = (
-    r"(?:[kMGmcµμuhd]?(?:g|m|l|L|s|Pa|W|Wh|J|V|A|Hz|N|bar[ag]?|mol|t|cal)|Nm|K|[°º]\s?[CFB]x?|deg\.? ?[CF]|C|F|h|hr|min|"
-    r"sec|d|psi[ag]?|ppm|ppb|rpm|lb|ft|in|gal|gpm|Btu|[Bb]rix|Bx|pH|wt|vol|%|1|units?|seconds?|minutes?|hours?|days?)[23²³]?"
+    r"(?:[kMGmcµμuhd]?(?:g|m|l|L|s|Pa|W|Wh|J|V|A|Hz|N|bar[ag]?|mol|t|cal)|Nm|K|[°º]\s?[CFB]x?|deg\.? ?[CF]|C|F|"
+    r"h|hr|min|sec|d|psi[ag]?|ppm|ppb|rpm|lb|ft|in|gal|gpm|Btu|[Bb]rix|Bx|pH|wt|vol|%|1|units?|"
+    r"seconds?|minutes?|hours?|days?)[23²³]?"
 )
 _UNIT = re.compile(rf"[\[(].*[\])]|[-–—]*|{_UNIT_PART}(?:[/ ·.*]?{_UNIT_PART}){{0,3}}|[dmyhs:/. -]{{5,}}|UTC")
 
