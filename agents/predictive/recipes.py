@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from agents.predictive.tuning import Tuning
+from agents.predictive.tuning import PerControl, Tuning
 from estimators.neural.structure import Input
 from twin import InputError, plugins
-from twin.settings import Duration, Number, Period, Settings, Size, read_toml, validate
+from twin.settings import Duration, Period, Settings, Size, read_toml, validate
 
 FORMAT_VERSION = 1
 
@@ -27,7 +27,7 @@ class Experiment(Settings):
     duration: Duration | None = None
     agent: str | None = None  # by default pid, or hold for a plant without one
     options: dict[str, Any] = Field(default_factory=dict)  # that agent's
-    amplitude: Number | dict[str, Number] = 0.1
+    amplitude: PerControl = 0.1
     hold: Period | None = None
     settings: dict[str, Any] = Field(default_factory=dict)
 

@@ -80,13 +80,16 @@ def train_model(
     table |= {"period": float(records[0].index[1] - records[0].index[0]), "bounds": bounds_of(whole)}
     structure = validate(Structure, table, "the recipe")
     model = fit_control_model(structure, records, recipe, controls, lambda share: progress(0.3 + 0.7 * share))
-    details = {"plant": plant, "sources": [Path(source).name for source in sources], "estimators": recipe.estimators}
-    details |= {
+    details = {
+        "plant": plant,
+        "sources": [Path(source).name for source in sources],
+        "estimators": recipe.estimators,
         "recipe": recipe.model_dump(mode="json"),
         "tuning": recipe.tuning.model_dump(mode="json", exclude_unset=True),
+        "units": {name: header.tags[name].unit for name in names if name in header.tags},
+        "means": {name: float(whole[name].median()) for name in names},
     }
-    details |= {"units": {name: header.tags[name].unit for name in names if name in header.tags}}
-    return replace(model, details={**model.details, **details, "means": {n: float(whole[n].median()) for n in names}})
+    return replace(model, details={**model.details, **details})
 
 
 def _record_of(run: twin.Run, names: Sequence[str], period: float | None, averaged: list[str]) -> pd.DataFrame:

@@ -1,11 +1,27 @@
 """How the neural controller is tuned."""
 
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from twin.errors import InputError
 from twin.settings import Number, Settings, Share, Size
+
+
+def _either(words: str) -> WrapValidator:
+    """One plain message for a union, in place of one for each of its members."""
+
+    def check(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return handler(value)
+        except ValidationError:
+            raise InputError(f"this must be {words}, not {value!r}.") from None
+
+    return WrapValidator(check)
+
+
+PerControl = Annotated[Size | dict[str, Size], _either("a number from 0 up, or a table of them by control")]
+Target = Annotated[Number | str, _either("a number or a tag")]
 
 
 class Tuning(Settings):
@@ -14,10 +30,10 @@ class Tuning(Settings):
     horizon: int = Field(default=20, ge=1, le=1000)
     first_step: int = Field(default=1, ge=1)  # at which errors count
     blocks: tuple[int, ...] = (0, 1, 3, 7)  # the steps at which the controls may move
-    move_weight: Size | dict[str, Size] = 0.01
+    move_weight: PerControl = 0.01
     prices: dict[str, Number] = Field(default_factory=dict)  # of a control, at each step
     rates: dict[str, Size] = Field(default_factory=dict)  # the most that a control moves in a step, in its own unit
-    targets: dict[str, Number | str] = Field(default_factory=dict)  # for an output, its set-point or that one's tag
+    targets: dict[str, Target] = Field(default_factory=dict)  # for an output, its set-point or that one's tag
     reference: float = Field(default=0.0, ge=0, lt=1)  # the pole of the path to the set-point
     reference_order: Literal[1, 2] = 1
     correction: Literal["step", "output"] = "step"

@@ -52,7 +52,7 @@ def fit_network(
         chosen = choose_orders(first.centred(np.nanmean(first.values, axis=0)), "ml", wanted)
         wanted = wanted._replace(na=chosen.na, nb=chosen.nb, nk=chosen.nk)
     columns = dict(zip(records.names, records.values.T, strict=True))
-    table = {"outputs": outputs, "na": wanted.na, "direct": direct, "period": period, "bounds": bounds_of(columns)}
+    table: dict[str, object] = {"outputs": outputs, "na": wanted.na, "period": period, "bounds": bounds_of(columns)}
     entries = zip(inputs, wanted.nb or (), wanted.nk or (), strict=True)
     table["inputs"] = [Input(name=name, nb=count, nk=delay) for name, count, delay in entries]
     cut = int(np.searchsorted(np.cumsum(records.history >= 0), (1 - _HELD_OUT) * (records.history >= 0).sum()))
@@ -63,7 +63,7 @@ def fit_network(
         rows = [len(Series.of(structure, part, 1).targets(structure)) for part in parts]
         if rows[0] * len(outputs) < 2 * structure.size or not rows[1]:
             break
-        model, error = train(structure, *parts, method, starts=starts, seed=seed)
+        model, error = train(structure, parts[0], parts[1], method, starts=starts, seed=seed)
         if (akaike := sum(rows) * math.log(max(error, 1e-300)) + 2 * structure.size) < least or best is None:
             best, least = model, akaike
     if best is None:

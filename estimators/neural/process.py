@@ -119,4 +119,5 @@ class SoftSensor:
         own = ~good | (self._model.method == "noe")
         window.raw[:count] = window.rows[-1, :count] = np.where(own, predicted, window.rows[-1, :count])
         parts = structure.unscale(predicted), np.sqrt(self._variances)
-        return Estimate(*(dict(zip(self._names, part.tolist(), strict=True)) for part in parts))
+        estimates, sigmas = (dict(zip(self._names, part.tolist(), strict=True)) for part in parts)
+        return Estimate(estimates, sigmas)

@@ -114,9 +114,5 @@ class Structure(Settings):
         pieces = zip(self.shapes.items(), np.split(weights, ends[:-1]), strict=True)
         return {name: piece.reshape(shape) for (name, shape), piece in pieces}
 
-    def changed(self, **keys: object) -> "Structure":
-        """A copy with other keys."""
-        return Structure(**{key: getattr(self, key) for key in Structure.model_fields} | keys)
-
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Structure) and self.model_dump() == other.model_dump()

@@ -178,6 +178,7 @@ def test_a_users_module_controls_as_the_same_network_compiled():
         ({"model": torch.nn.Linear(3, 1), "structure": SHIPPED.structure}, "regressors"),
         ({"model": replace(SHIPPED, details={"plant": "furnace"})}, "of the plant 'furnace'"),
         ({"model": "absent.safetensors"}, "cannot be read"),
+        ({"move_weight": -1}, "move_weight: this must be a number from 0 up"),
         ({"horizn": 3}, "horizon"),
         ({"blocks": [1, 2]}, "rise from 0"),
         ({"controls": ["v3"]}, "v3"),

@@ -34,6 +34,10 @@ SMALL = Structure(outputs=("y",), inputs=(Input(name="u"),), na=1, hidden=2, bou
 KNOWN = np.array([1.0, 2.5, -0.6, 1.8, -1.6, -0.2, 0.35, -0.2, 0.55])
 
 
+def small(**keys):
+    return Structure(**SMALL.model_dump() | keys)
+
+
 def known_record(seed, rows=500, noise=0.0, weights=KNOWN):
     """The network of `SMALL`, written out by hand. `w` has no effect."""
     random = np.random.default_rng(seed)
@@ -65,7 +69,7 @@ def test_smoothing_keeps_the_length_of_a_record_shorter_than_its_window():
 
 
 def test_a_lag_has_the_first_order_step_response():
-    blends = SMALL.changed(inputs=(Input(name="u", lag=4),)).blends
+    blends = small(inputs=(Input(name="u", lag=4),)).blends
     np.testing.assert_allclose(lagging(np.ones((9, 2)), blends, np.zeros(2))[:, 1], 1 - np.exp(-np.arange(1, 10) / 4))
 
 
@@ -117,7 +121,7 @@ def test_a_seed_fixes_the_weights():
 
 def test_sensitivities_and_pruning_find_the_idle_input():
     data, held_out = known_record(1, noise=0.005), known_record(2, noise=0.005)
-    structure = SMALL.changed(inputs=(Input(name="w"), Input(name="u")), hidden=3)
+    structure = small(inputs=(Input(name="w"), Input(name="u")), hidden=3)
     model, _ = train(structure, data, held_out, "narx")
     effects = model.sensitivities(data)
     assert list(effects) == ["u", "w"] and effects["w"] < 0.02 * effects["u"]
@@ -209,7 +213,7 @@ def test_the_soft_sensor_beats_the_gauge_at_once(learn):
 
 def test_the_soft_sensor_follows_a_step_while_its_reading_is_lost():
     pole = np.exp(-5 / 20)
-    exact = SMALL.changed(hidden=0, direct=True, period=5)
+    exact = small(hidden=0, direct=True, period=5)
     model = NeuralModel(exact, np.array([0, pole, 2 * (1 - pole)]))
     lost = scenario(faults=[{"tag": "y", "kind": "dropout", "start": 50, "duration": 500}])
 
