@@ -156,3 +156,9 @@ def test_an_import_can_be_identified_and_reported_on(command, tmp_path):
     assert [*model["a"], *model["b"]["<u>"]] == pytest.approx([-0.8, 0.5], abs=1e-3)
     command("report", tmp_path / "log.h5")
     assert "<td>&lt;u&gt;</td>" in (tmp_path / "log.html").read_text("utf-8")
+
+
+def test_a_long_table_with_unusual_names_is_pointed_out_and_a_map_settles_it(imported):
+    text = "time,Id,Messung\n0,A,1\n1,B,2\n2,A,3\n"
+    assert "[columns]" in imported(text).header.details["import"]["notes"][-1]
+    assert good(imported(text, {"columns": {"tag": "Id", "value": "Messung"}})) == {"A": {0: 1, 2: 3}, "B": {1: 2}}

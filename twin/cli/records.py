@@ -65,7 +65,7 @@ def replay(
     if "recorded" in summary:
         print_table(*misfit_table(summary["recorded"]))
     if result is not source:
-        print_run(result, False, out, kpis="baseline" not in summary)
+        print_run(result, False, result.path, kpis="baseline" not in summary)
     if report is not None:
         print(f"Report: {report.resolve()}")
 

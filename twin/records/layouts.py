@@ -80,8 +80,9 @@ def _wide(table: Table, chosen: Map, options: TimeOptions) -> Layout:
         states = np.where(np.isnan(values), BAD, said[judges[name]] if name in judges else GOOD)
         columns = (times.seconds, values, states, np.zeros(len(values)))
         layout.series.append(Series(name, table.units.get(name, ""), *(column[filled] for column in columns)))
-    if np.isfinite(times.seconds).sum() > 1.5 * len(np.unique(times.seconds)):
-        table.notes.append("Most stamps repeat. If a row is one tag's reading, name 'tag' and 'value' in [columns].")
+    repeating = np.isfinite(times.seconds).sum() > 1.5 * len(np.unique(times.seconds))
+    if repeating or (len(layout.series) == 1 and any(why == "text" for _, _, why in layout.dropped)):
+        table.notes.append("This may be a long table. If so, name 'tag' and 'value' under [columns] in a map.")
     return layout
 
 
