@@ -68,7 +68,7 @@ class FurnaceOracle:
             wanted = fuels | self.planner.decide(state, givens, truth, view.commands, step)
         except (FloatingPointError, RuntimeError) as error:
             return Failure(str(error))
-        air = sum(truth[f"{zone}_air"] for zone in self._zones) + truth["air_leak"]
+        air = sum(truth[f"{zone}_air"] for zone in self._zones) + min(truth["air_leak"], self.model["air_leak"].nominal)
         spare = sum(wanted.values()) - air / (self._least * self._demand * truth["gas_strength"])
         rises = {name: max(wanted[name] - fuels[name], 0.0) for name in fuels}
         withheld = min(max(spare, 0.0) / (sum(rises.values()) + 1e-9), 1.0)
@@ -78,6 +78,7 @@ class FurnaceOracle:
 
     def _ratio(self, wanted: float, fired: float, truth: Mapping[str, float]) -> float:
         """The air ratio that, while only `fired` m³/h of gas flow, brings the air for `wanted`."""
-        air = self._excess * self._demand * truth["gas_strength"] * wanted - truth["air_leak"]
+        needed = self._demand * truth["gas_strength"] * wanted
+        air = max(self._excess * needed - truth["air_leak"], self._least * needed)  # a leaking door may be shut
         ratio = self.model["air_ratio"]
         return min(max(air / (self._demand * fired), ratio.low), ratio.high)
