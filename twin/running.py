@@ -44,7 +44,7 @@ def run(
     if isinstance(estimators, str) or not isinstance(estimators, Sequence):
         estimators = [estimators]
     twin = Twin(resolved, seed=[seed], agent=agent, estimators=estimators)
-    header = header_of(twin, _as_run(resolved, agent, estimators))
+    header = header_of(twin, as_run(resolved, agent, estimators))
     if not record:
         advance(twin, progress)
         return Run(header, status_of(twin), None)
@@ -66,7 +66,7 @@ def advance(twin: Twin, progress: Callable[[float], None] | None = None) -> None
         progress(1.0)
 
 
-def _as_run(scenario: Scenario, agent: Part, estimators: Sequence[Part]) -> Scenario:
+def as_run(scenario: Scenario, agent: Part, estimators: Sequence[Part]) -> Scenario:
     """The scenario that repeats this run, as far as its agent and estimators have names."""
     agent_name = anchored(agent, Path()) if isinstance(agent, str) else scenario.agent
     names = tuple(anchored(part, Path()) for part in estimators if isinstance(part, str))

@@ -272,15 +272,9 @@ def test_a_served_run_repeats_from_its_actions_and_set_points(lock_step):
             served.client.write("soak_fuel", 400 + 10 * number)
             served.client.step() if lock_step else served.client.wait(45)
         until(lambda: any("pid is in control" in line for line in served.told))
-    moves = [(e.time, 0, (e.target, e.size)) for e in served.events("set-point").itertuples()]
-    moves += [(row.pop("time"), 1, row) for row in served.run.actions.to_dict("records")]
-    again = Twin(served.scenario)
-    for when, is_action, move in sorted(moves, key=lambda move: move[:2]):
-        again.advance(when)
-        again.act(move) if is_action else again.set_setpoint(*move)
-    again.advance(served.twin.time)
-    assert (again.truth(), again.kpis()) == (served.twin.truth(), served.run.kpis)
-    assert again.truth()["discharge_setpoint"] == pytest.approx(1204)
+    assert len(served.events("hand-over")) >= 2
+    assert twin.verify(served.run) is None
+    assert served.twin.truth()["discharge_setpoint"] == pytest.approx(1204)
 
 
 def test_bad_requests_get_exceptions_and_never_reach_the_plant():

@@ -48,7 +48,7 @@ def serve(
     from twin.modbus.panel import Panel
     from twin.modbus.registers import UNIT_ID, RegisterMap
     from twin.modbus.server import Server
-    from twin.running import _as_run
+    from twin.running import as_run
     from twin.runs.reader import Run
     from twin.runs.recorder import Recorder, header_of, status_of
     from twin.simulation import Twin
@@ -76,7 +76,7 @@ def serve(
         resolved = options.scenario_of(scenario, assignments, duration)
         agent, names = agent or resolved.agent, estimators or resolved.estimators
         twin = Twin(resolved, seed=seed, agent=agent, estimators=names)
-        header = header_of(twin, _as_run(resolved, agent, names))
+        header = header_of(twin, as_run(resolved, agent, names))
         panel = Panel(RegisterMap(twin.blueprint, encoding, byte_order, read_only), lock_step)
         pacer = Pacer(twin, panel, speed, patience, ready, _tell)
         if not _is_loopback(host):

@@ -12,7 +12,7 @@ from twin.errors import InputError
 from twin.outputs import check_output
 from twin.replaying.estimating import estimate
 from twin.replaying.playback import driven, good_readings, is_imported, name_of, operator, playback, results
-from twin.running import _as_run, advance
+from twin.running import as_run, advance
 from twin.runs.reader import Run, open_run
 from twin.runs.recorder import Recorder, header_of
 from twin.runs.stored import stored_scenario
@@ -74,7 +74,7 @@ def _repeat(run: Run, scenario: Scenario, out: str | Path | None, force: bool, p
         twin = playback(run, scenario)
     else:
         twin = Twin(scenario, agent=scenario.agent)
-        scenario = _as_run(scenario, scenario.agent, ())
+        scenario = as_run(scenario, scenario.agent, ())
     tables = {}
     if compared := results(run, readings):
         times, values = (np.concatenate(column) for column in zip(*compared.values(), strict=True))
@@ -105,7 +105,7 @@ def _what_if(
     chunks = [chunk[[name for name in chunk if name in ("time", *shown)]] for chunk in before.chunks("truth")]
     table = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
     details = {"baseline": {"agent": before.agent, "kpis": dict(before.kpis), "simulated": before is not run}}
-    stored = _as_run(own, agent, estimators)
+    stored = as_run(own, agent, estimators)
     return _record(twin, stored, details, {"baseline": table}, out, force, progress, run.header.origin)
 
 

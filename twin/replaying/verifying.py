@@ -20,6 +20,7 @@ from twin.runs.schema import TABLES
 from twin.runs.stored import stored_scenario
 
 _TIMED = ("actions", "truth", "readings", "events")
+_UNREPEATED = ("failure", "hand-over")  # events of agents, estimators and clients, none of which runs again
 _WINDOW = 1000  # periods compared at a time
 
 
@@ -70,7 +71,7 @@ def verify(
 
 
 def _in_time(run: Run, again: Run) -> Difference | None:
-    texts = ["failure"]  # an agent's or estimator's, and neither runs again
+    texts = list(_UNREPEATED)
     feeds = {table: (Feed(run, table, texts), Feed(again, table, texts)) for table in _TIMED}
     last = math.inf if run.complete else run.duration - 1e-4  # the instant of a stop may be half written
     window = _WINDOW * (run.header.period or run.duration)
@@ -90,7 +91,7 @@ def _in_time(run: Run, again: Run) -> Difference | None:
 
 def _comparable(table: str, rows: np.ndarray) -> np.ndarray:
     if table == "events":
-        rows = rows[rows["category"] != 0]
+        rows = rows[np.minimum(rows["category"], rows["kind"]) >= len(_UNREPEATED)]
         return rows[np.lexsort((rows["target"], rows["kind"], rows["time"]))]
     if table == "readings":  # the order within an instant depends on who was watching
         return rows[np.lexsort((rows["quality"], rows["time"], rows["tag"], rows["arrival"]))]
