@@ -38,8 +38,8 @@ TAGS = sorted({tag for _, output, *_, delays in MODELS.values() for tag in (outp
 
 
 def day(scenario: str, seed: int, excited: bool = False) -> pd.DataFrame:
-    """A day's readings under the mill's own control, or else in open loop while both valves are excited."""
-    settings = {"options.prbs": {"amplitude": {"v1": 15, "v2": 15}}}
+    """A day's readings under the mill's own control. If `excited`, a binary sequence is added to both valves."""
+    settings = {"options.prbs": {"agent": "plant-pid", "amplitude": {"v1": 15, "v2": 15}}}
     run = twin.run(scenario, agent="prbs" if excited else "plant-pid", seed=seed, settings=settings)
     return on_grid(run, TAGS).dropna()
 
