@@ -19,6 +19,7 @@ class Post:
     def __init__(self, name: str, estimator: Estimator, briefing: Briefing) -> None:
         self.name, self.estimator = name, estimator
         self.period = float(getattr(estimator, "period", None) or briefing.period)
+        self.private = bool(getattr(estimator, "private", False))  # an agent's own aid: neither scored nor recorded
         self.latest: Estimate | None = None
         self.inbox: list[np.ndarray] = []
         self.moves: list[tuple[float, Mapping[str, float]]] = []

@@ -37,7 +37,8 @@ class Twin:
     """A scenario in motion, for one seed or for a replica of each of several.
 
     With an agent, `advance` runs it. Without one, the caller decides: `next_decision` runs to the
-    next decision, `view` shows the readings there, and `act` gives the commands.
+    next decision, `view` shows the readings there, and `act` gives the commands. `needs` is then the
+    caller's counterpart of an agent's `estimators`.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class Twin:
         seed: int | Sequence[int] = 0,
         agent: Part = None,
         estimators: Sequence[Part] = (),
+        needs: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
         self.blueprint = scenario if isinstance(scenario, Blueprint) else Blueprint(load_scenario(scenario))
         self.scenario = self.blueprint.scenario
@@ -66,12 +68,13 @@ class Twin:
         replicas = range(len(self.seeds))
         self.agents = [] if agent is None else [self.build("agent", agent, r) for r in replicas]
         self.posts: dict[str, list[Post]] = {}
-        needed = dict(getattr(self.agents[0], "estimators", {})) if self.agents else {}
-        for part in [*estimators, *(name for name in needed if name not in map(label, estimators))]:
+        needed = dict(getattr(self.agents[0], "estimators", {}) if self.agents else needs or {})
+        defaults = {label(name): options for name, options in needed.items()}
+        for part in [*estimators, *(name for name in needed if label(name) not in map(label, estimators))]:
             name = label(part)
             if name in self.posts:
                 raise InputError(f"the estimator '{name}' is given twice. Remove one.")
-            built = (self.build("estimator", part, replica, needed.get(name)) for replica in replicas)
+            built = (self.build("estimator", part, replica, defaults.get(name)) for replica in replicas)
             self.posts[name] = [Post(name, estimator, self.briefing(name)) for estimator in built]
         self.period = self._period(self.agent_name)
         if self.agents:
@@ -154,7 +157,7 @@ class Twin:
 
     def scores(self, replica: int = 0) -> dict[str, dict[str, Any]]:
         """Each estimator's figures so far."""
-        return {name: posts[replica].score.figures() for name, posts in self.posts.items()}
+        return {name: posts[replica].score.figures() for name, posts in self.posts.items() if not posts[0].private}
 
     def briefing(self, name: str = "", replica: int = 0) -> Briefing:
         """What the agent or estimator of this name is told before the run."""
@@ -280,7 +283,7 @@ class Twin:
         result, arrays = post.update(self.view(replica)), self.floor.arrays
         if isinstance(result, Failure):
             self._fail(replica, "estimator", post.name, result)
-        elif result is not None:
+        elif result is not None and not post.private:
             post.score.add(self.time, result, *self.evidence(result, replica, arrays.held["value"][replica]))
             for watcher in self.watchers if replica == 0 else ():
                 watcher.on_estimate(self.time, post.name, result)

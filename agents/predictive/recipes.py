@@ -1,22 +1,14 @@
 """How a control model is made: the experiment, the network and the training. Saved with the model."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from agents.predictive.tuning import PerControl, Tuning
 from estimators.neural.structure import Input
-from twin import InputError, plugins
-from twin.settings import Duration, Period, Settings, Size, read_toml, validate
-
-FORMAT_VERSION = 1
-
-
-def _readable(version: object) -> object:
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(f"this release reads recipes up to version {FORMAT_VERSION}. Upgrade plant-twin.")
-    return version
+from twin import plugins
+from twin.settings import Duration, Period, Settings, Size, Version, read_toml, validate
 
 
 class Experiment(Settings):
@@ -35,7 +27,7 @@ class Experiment(Settings):
 class Recipe(Settings):
     """docs/nn-mpc.md explains each key."""
 
-    version: Annotated[int, BeforeValidator(_readable)] = FORMAT_VERSION
+    version: Version = 1
     outputs: tuple[str, ...] = ()
     inputs: tuple[Input, ...] = ()
     controls: tuple[str, ...] = ()  # the inputs whose future is known; by default the plant's controls

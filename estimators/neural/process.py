@@ -30,6 +30,10 @@ def model_for(briefing: Briefing, model: str | Path | NeuralModel | None, who: s
     trained_on = model.details.get("plant")
     if trained_on and str(trained_on).rpartition(":")[2] != briefing.plant.rpartition(":")[2]:
         raise InputError(f"{source}: this is a model of the plant '{trained_on}', not of '{briefing.plant}'.")
+    if model.details.get("trainer"):
+        raise InputError(
+            f"{source}: this network serves only the plant's own nn-mpc. Train one for {who} with --output."
+        )
     check_signals(model.structure, briefing, source, estimated=bool(model.details.get("estimators")))
     return model
 

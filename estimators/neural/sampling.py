@@ -24,6 +24,8 @@ def poll_means(view: View, tags: Sequence[str]) -> dict[str, float]:
 class PollMeans:
     """Each tag's mean since the last update. An agent sees only the latest poll, and this hands it the others."""
 
+    private = True
+
     def __init__(self, briefing: Briefing, tags: Sequence[str] = (), every: float | None = None) -> None:
         self.period, self._tags = every or briefing.period, tags or tuple(briefing.sensors)
 

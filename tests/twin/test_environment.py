@@ -106,7 +106,13 @@ def test_the_adapter_equals_stable_baselines_own_vector_environment():
 
 @pytest.mark.parametrize(
     ("name", "agent", "duration"),
-    [("evaporator-cane-stop", "pid", "3h"), ("furnace-delays", "pid", "4h"), ("bof-campaign", "oracle", "24h")],
+    [
+        ("evaporator-cane-stop", "pid", "3h"),
+        ("evaporator-day", "nn-mpc", "1h"),
+        ("furnace-delays", "nn-mpc", "1h"),
+        ("bof-campaign", "oracle", "24h"),
+        ("bof-faults", "bof-robust", "24h"),
+    ],
 )
 def test_an_agent_scores_the_same_in_a_run_and_as_a_policy(name, agent, duration):
     env = twin.Environment(name, settings={"duration": duration})
@@ -139,9 +145,13 @@ def test_a_policy_scores_the_same_in_its_environment_as_an_agent_and_from_a_file
         )
 
 
-def test_a_residual_of_zero_is_the_agent_underneath():
-    cost = -sum(step[1] for step in episode(twin.Environment("tanks-steps", residual="pid"), lambda _: [0.0], 1))
-    assert cost == pytest.approx(twin.run("tanks-steps", agent="pid", seed=1).kpis["cost"])
+@pytest.mark.parametrize(("name", "agent", "size"), [("tanks-steps", "pid", 1), ("evaporator-day", "nn-mpc", 2)])
+def test_a_residual_of_zero_is_the_agent_underneath(name, agent, size):
+    env = twin.Environment(name, residual=agent, settings={"duration": 900})
+    cost = -sum(step[1] for step in episode(env, lambda _: np.zeros(size), 1))
+    for runner in (agent, twin.as_agent(lambda _: np.zeros(size), residual=agent)):
+        run = twin.run(name, agent=runner, seed=1, duration=900)
+        assert (run.kpis["cost"], run.estimators) == (pytest.approx(cost), {})
 
 
 def test_an_observation_is_scaled_readings_their_ages_and_earlier_ones():

@@ -1,6 +1,7 @@
 """One section for each of the simulation's rules in docs/architecture.md."""
 
 import gc
+import json
 import math
 import sys
 import tracemalloc
@@ -12,6 +13,7 @@ import numpy as np
 import pytest
 
 import twin
+from estimators.neural import load_model
 from tests import lag
 from tests.lag import LAG, Listener, readings, scenario
 from twin import Failure, InputError, SimulationError, Twin
@@ -261,3 +263,14 @@ def test_opening_and_reporting_a_run_imports_nothing_that_it_names(tmp_path):
     run.export("truth", tmp_path / "truth.csv")
     assert h5py.is_hdf5(tmp_path / "run.h5")
     assert not marker.exists()
+
+
+@pytest.mark.parametrize("details", [{"estimators": ["{}"]}, {"tuning": {"fallback": "{}"}}])
+def test_a_model_file_cannot_name_code_to_run(tmp_path, details):
+    (tmp_path / "mine.py").write_text(f"open({str(tmp_path / 'imported')!r}, 'w').close()")
+    shipped = load_model(twin.plugins.packaged("models", "*.safetensors")["evaporator"])
+    details = json.loads(json.dumps(details).replace("{}", f"{tmp_path / 'mine.py'}:Part"))
+    path = replace(shipped, details={**shipped.details, **details}).save(tmp_path / "model")
+    with pytest.raises(InputError, match="names the code"):
+        twin.run("evaporator-steady", agent="nn-mpc", duration="1min", settings={"options.nn-mpc.model": path})
+    assert not (tmp_path / "imported").exists()

@@ -47,6 +47,9 @@ class Episodes:
         self._picture = Picture(self.blueprint) if render_mode else None
         self.twin: Twin | None = None
         self._actions: list[np.ndarray] = []
+        self._needs: dict[str, Any] = {}  # estimators that agents have asked for
+        if self.interface.shaping.residual is not None:
+            self._needs |= getattr(Twin(self.blueprint).build("agent", shaping["residual"]), "estimators", {})
 
     def next_seeds(self, count: int, random: np.random.Generator) -> list[int]:
         """Seeds that follow from the last episode's, and lie far from any that a person would pick."""
@@ -57,7 +60,7 @@ class Episodes:
     def reset(self, seeds: Sequence[int]) -> np.ndarray:
         """Start the runs that `twin run --seed` would, and return their observations."""
         shaping = self.interface.shaping
-        twin = self.twin = Twin(self.blueprint, seed=seeds, estimators=shaping.estimators)
+        twin = self.twin = Twin(self.blueprint, seed=seeds, estimators=shaping.estimators, needs=self._needs)
         bases = []
         for replica in range(len(seeds)) if shaping.residual is not None else ():
             bases.append(
@@ -69,13 +72,14 @@ class Episodes:
         return self._observe(twin)
 
     def agent(self, part: Any, replica: int = 0) -> Any:
-        """An agent for this episode, if it can work at the environment's pace and with its estimators."""
+        """An agent for this episode, which must keep the environment's pace. The estimators that it needs join in."""
         twin = self.running()
         agent = twin.build("agent", part, replica)
         if (getattr(agent, "period", None) or twin.period) != twin.period:
             raise InputError(f"'{label(part)}' decides every {agent.period:g} s. Set the scenario's period to that.")
-        if missing := [name for name in getattr(agent, "estimators", {}) if name not in twin.posts]:
-            raise InputError(f"'{label(part)}' needs an estimator. Make the environment with estimators={missing}.")
+        if any(label(name) not in twin.posts for name in getattr(agent, "estimators", {})):
+            self._needs |= agent.estimators
+            self._replay(twin.seeds, self._actions)
         return agent
 
     def step(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool, bool]:
@@ -106,13 +110,17 @@ class Episodes:
         return self._picture.draw(self.running(), replica) if self._picture else None
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self._arguments, self.twin and self.twin.seeds, self._actions
+        return self._arguments, self._needs, self.twin and self.twin.seeds, self._actions
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        (scenario, options), seeds, actions = state
+        (scenario, options), needs, seeds, actions = state
         Episodes.__init__(self, scenario, **options)
+        self._needs = needs
         if seeds:
-            self.reset(seeds)
+            self._replay(seeds, actions)
+
+    def _replay(self, seeds: Sequence[int], actions: Sequence[np.ndarray]) -> None:
+        self.reset(seeds)
         for action in actions:
             self.step(action)
 

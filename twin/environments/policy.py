@@ -29,7 +29,9 @@ class PolicyAgent:
         self.estimators: dict[str, dict[str, Any]] = {
             name: {} for name in self._interface.shaping.estimators if isinstance(name, str)
         }
-        self._interface.begin([] if residual is None else [Underlying(build("agent", residual, briefing), briefing)])
+        bases = [] if residual is None else [Underlying(build("agent", residual, briefing), briefing)]
+        self.estimators |= getattr(bases[0].agent, "estimators", {}) if bases else {}
+        self._interface.begin(bases)
 
     def act(self, view: View) -> dict[str, float] | Failure:
         """The policy's action, as commands."""

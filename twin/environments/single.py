@@ -61,10 +61,9 @@ class Environment(gymnasium.Env[np.ndarray, np.ndarray]):
             raise InputError("with residual actions, an action of zeros is the agent underneath. Use that.")
 
         def decide(observation: np.ndarray) -> np.ndarray:
-            twin = episodes.running()
-            if built.get("twin") is not twin:
-                built.update(twin=twin, agent=episodes.agent(agent))
-            view = twin.view(oracle=getattr(built["agent"], "oracle", False))
+            if built.get("twin") is not episodes.running():
+                built.update(agent=episodes.agent(agent), twin=episodes.running())
+            view = built["twin"].view(oracle=getattr(built["agent"], "oracle", False))
             return episodes.interface.action(built["agent"].act(view), view.commands)
 
         return decide

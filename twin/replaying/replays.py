@@ -12,7 +12,7 @@ from twin.errors import InputError
 from twin.outputs import check_output
 from twin.replaying.estimating import estimate
 from twin.replaying.playback import driven, good_readings, is_imported, name_of, operator, playback, results
-from twin.running import as_run, advance
+from twin.running import advance, as_run
 from twin.runs.reader import Run, open_run
 from twin.runs.recorder import Recorder, header_of
 from twin.runs.stored import stored_scenario
