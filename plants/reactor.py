@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from twin import Model, Plant, Sensor, Signal, Signals, Totals, Trend, parameter
-from twin.math import exp
+from twin.math import Scalar, exp
 from twin.model import Equations
 from twin.uncertainty import Uncertainty
 
@@ -37,9 +37,15 @@ def dynamics(s: Signals, p: Reactor) -> Equations:
     }, {}
 
 
+def tally(s: Signals, p: Reactor) -> dict[str, Scalar]:
+    """A second at 10 K from the set-point costs 1."""
+    kelvin = 100 * (s.temperature - s.temperature_setpoint)
+    return {"cost": (kelvin / 10) ** 2, "squared_error": kelvin**2, "left": s.concentration}
+
+
 def kpis(totals: Totals) -> dict[str, float]:
     """The temperature's error, and what is left unreacted."""
-    return {"temperature_rmse": 100 * totals.mean("cost") ** 0.5 / 10, "concentration_mean": totals.mean("left")}
+    return {"temperature_rmse": totals.mean("squared_error") ** 0.5, "concentration_mean": totals.mean("left")}
 
 
 REACTOR = Plant(
@@ -49,10 +55,10 @@ REACTOR = Plant(
             Signal("temperature", TEMPERATURE, 4.609221, 2.5, 6),
         ],
         inputs=[
-            # Within these stops the reaction stays lit, and slow enough for the integration step.
+            # Within these bounds it stays slow enough for the integration step. Full cooling can put it out.
             Signal("coolant_temperature", TEMPERATURE, 3.4, 2.75, 3.6),
-            Signal("feed_concentration", CONCENTRATION, 6.5, 0, 10),
-            Signal("feed_temperature", TEMPERATURE, 3.5, 3, 4),
+            Signal("feed_concentration", CONCENTRATION, 6.5, 0, 8),
+            Signal("feed_temperature", TEMPERATURE, 3.5, 3, 3.55),
         ],
         disturbances=[Signal("temperature_setpoint", TEMPERATURE, 4.609221, 4, 5)],
         parameters=Reactor(),
@@ -78,7 +84,7 @@ REACTOR = Plant(
     substeps=5,
     period=2.5,
     duration=500,
-    tally=lambda s, p: {"cost": (10 * (s.temperature - s.temperature_setpoint)) ** 2, "left": s.concentration},
+    tally=tally,
     kpis=kpis,
     units={"temperature_rmse": "K", "concentration_mean": CONCENTRATION},
     trends=[

@@ -9,6 +9,7 @@ from twin import environments
 from twin.lazy import exports
 
 if TYPE_CHECKING:
+    from twin import math
     from twin.balances import Balances, Drifting
     from twin.benchmarking.results import Benchmark
     from twin.benchmarking.running import bench
@@ -69,6 +70,7 @@ __all__ = [
     "calibrate",
     "import_record",
     "load_scenario",
+    "math",
     "open_run",
     "parameter",
     "replay",
@@ -92,6 +94,7 @@ __getattr__ = exports(
         "environments.single": "Environment",
         "errors": "InputError SimulationError",
         "instruments": "Actuator Analyser PollGroup Sensor",
+        "math": "",
         "model": "Model Signal Signals parameter",
         "plant": "Plant Totals Trend",
         "readings": "Reading",

@@ -1,5 +1,6 @@
 """From what a user names or hands over to a working agent or estimator."""
 
+import copy
 import inspect
 import math
 from collections.abc import Callable, Mapping
@@ -27,8 +28,8 @@ def label(part: Part) -> str:
 
 
 def build(kind: str, part: Part, briefing: Briefing, options: Mapping[str, Any] | None = None) -> Any:
-    """The `agent` or `estimator` for one run. A class is called with the briefing and the options."""
-    name, method, options = label(part), _METHODS[kind], dict(options or {})
+    """The `agent` or `estimator` for one run. A class gets the briefing, and `options` under the scenario's own."""
+    name, method, options = label(part), _METHODS[kind], {**(options or {}), **briefing.options.get(label(part), {})}
     if isinstance(part, str):
         part = plugins.find(kind, part, briefing.plant)
     if isinstance(part.func if isinstance(part, partial) else part, type):
@@ -41,6 +42,11 @@ def build(kind: str, part: Part, briefing: Briefing, options: Mapping[str, Any] 
     if not callable(getattr(part, method, None)):
         raise InputError(f"the {kind} '{name}' needs a method {method}(view), or to be a function of the view.")
     return part
+
+
+def fresh(part: Part) -> Part:
+    """A copy of an instance, so that replicas and episodes do not share its memory. Anything else as it is."""
+    return part if isinstance(part, str | type | partial) or inspect.isroutine(part) else copy.deepcopy(part)
 
 
 class Underlying:

@@ -34,6 +34,8 @@ class Briefing:
     """For each controlled signal, the tag of its set-point."""
     knowledge: Mapping[str, Any]
     """What else the plant's engineers know, such as its static `balances`."""
+    options: Mapping[str, Mapping[str, Any]]
+    """The scenario's options for each agent and estimator, for one that builds on another."""
     schedule: Sequence[Move]
     period: float
     """Between calls, unless the agent or estimator sets a `period` attribute of its own."""

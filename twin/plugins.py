@@ -33,11 +33,17 @@ def is_reference(name: str) -> bool:
     return ":" in name
 
 
+def file_of(name: str) -> str | None:
+    """The file in `file.py:Name`, or None for any other name."""
+    place = name.rpartition(":")[0]
+    return place if place.endswith(".py") else None
+
+
 def find(kind: str, name: str, plant: str | None = None) -> Any:
     """The object with a registered name, or at `module:Name` or `file.py:Name`."""
     if is_reference(name):
         place, _, attribute = name.rpartition(":")
-        module = _from_file(Path(place)) if place.endswith(".py") else _from_module(place)
+        module = _from_file(Path(place)) if file_of(name) else _from_module(place)
         require(
             "name", attribute, (key for key in (*vars(module), *getattr(module, "__all__", ())) if key[0] != "_"), place
         )

@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -154,6 +155,8 @@ def _resolve(table: dict[str, Any], source: str, folder: Path, chain: tuple[Path
     for key in ("plant", "agent", "estimators"):
         if key in table:
             table[key] = anchored(table[key], folder)
+    if chain and "options" in table:
+        table["options"] = _beside(table["options"], folder)
     key = "extends" if "extends" in table else "plant"
     if not isinstance(table[key], str):
         raise InputError(f"{source}: {key}: this must be a name in quotes, not {table[key]!r}.")
@@ -193,15 +196,23 @@ def anchored(reference: Any, folder: Path) -> Any:
     """A plug-in file's name, or a list of them, made absolute from a folder, so that it is found from anywhere."""
     if isinstance(reference, list):
         return [anchored(item, folder) for item in reference]
-    if not isinstance(reference, str) or ".py:" not in reference:
-        return reference
-    file, _, name = reference.rpartition(":")
-    return f"{(folder / file).absolute()}:{name}"
+    file = plugins.file_of(reference) if isinstance(reference, str) else None
+    return str((folder / file).absolute()) + reference.removeprefix(file) if file else reference
+
+
+def _beside(value: Any, folder: Path) -> Any:
+    """An option that names a file in the scenario's folder, such as a model, made absolute."""
+    if isinstance(value, dict):
+        return {key: _beside(item, folder) for key, item in value.items()}
+    with suppress(OSError, ValueError):
+        if isinstance(value, str) and (folder / value).suffix and (folder / value).is_file():
+            return str((folder / value).absolute())
+    return anchored(value, folder)
 
 
 def _layered(base: dict[str, Any], layer: dict[str, Any]) -> dict[str, Any]:
     """`layer` over `base`. Its upsets come first, so that an error counts entries as its file does."""
-    layer = layer | {key: _dotted(layer[key]) for key in _FLAT_TABLES if isinstance(layer.get(key), dict)}
+    layer = layer | {key: dotted(layer[key]) for key in _FLAT_TABLES if isinstance(layer.get(key), dict)}
     table = _merged(base, layer)
     for key in _NAMED_LISTS:
         entries = layer.get(key)
@@ -218,10 +229,11 @@ def _merged(base: Any, layer: Any) -> Any:
     return base | {key: _merged(base.get(key), value) for key, value in layer.items()}
 
 
-def _dotted(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+def dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested tables as one, by dotted path: TOML reads `ev05.area = 1` as a table in a table."""
     flat: dict[str, Any] = {}
     for key, value in table.items():
-        flat |= _dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        flat |= dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
     return flat
 
 
@@ -245,6 +257,8 @@ def _assign(table: dict[str, Any], key: str, value: Any) -> None:
     head, _, rest = key.partition(".")
     if head in ("extends", "plant"):
         raise InputError(f"{key}: this cannot be set on a loaded scenario. Write it in a scenario file.")
+    if head in _FLAT_TABLES and isinstance(value, dict):
+        key, rest, value = head, "", dotted(value, f"{rest}." if rest else "")
     path = [head, rest] if head in _FLAT_TABLES and rest else key.split(".")
     node: Any = table
     for depth, part in enumerate(path):

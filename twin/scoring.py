@@ -9,6 +9,8 @@ from twin.control import Estimate
 from twin.engine.upsetting import Event
 
 Z95 = 1.959964
+FIGURES = ("error_ratio", "coverage", "ms_per_update", "faults_found", "detection_delay_s", "false_alarms")
+"""The headline scores."""
 
 
 class Score:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -34,7 +35,11 @@ def _positive(time: float) -> float:
 
 def number(value: object) -> float:
     """A finite number, refusing text and truth values."""
-    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, int | float | np.integer | np.floating)
+        or not abs(value if isinstance(value, int) else float(value)) < 1e300
+    ):
         raise InputError(f"{value!r} is not a finite number. Write one without quotes, such as 0.5.")
     return float(value)
 

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from twin import plugins
-from twin.building import Part, build, label
+from twin.building import Part, build, fresh, label
 from twin.checks import MOST_EVENTS
 from twin.control import Briefing, Estimate, Failure, View
 from twin.durations import seconds, ticks
@@ -172,8 +172,7 @@ class Twin:
 
     def build(self, kind: str, part: Part, replica: int = 0, defaults: Any = None) -> Any:
         """An `agent` or `estimator` for a replica, with its briefing and the scenario's options for it."""
-        options = {k: v for k, v in self.scenario.options.get(label(part), {}).items() if k != "period"}
-        return build(kind, part, self.briefing(label(part), replica), dict(defaults or {}) | options)
+        return build(kind, fresh(part) if len(self.seeds) > 1 else part, self.briefing(label(part), replica), defaults)
 
     def _checked_period(self, period: object) -> float:
         if seconds(period) * MOST_EVENTS < self.scenario.duration:
@@ -258,10 +257,11 @@ class Twin:
                 f"the agent '{self.agent_name}' must return a dictionary such as "
                 f"{{'{controls[0]}': {last[controls[0]]:g}}}, not {action!r:.80}."
             )
-        self._fail(replica, "agent", self.agent_name, action)
+        self.fail(replica, "agent", self.agent_name, action)
         return [last[name] for name in controls]
 
-    def _fail(self, replica: int, kind: str, name: str, failure: Failure) -> None:
+    def fail(self, replica: int, kind: str, name: str, failure: Failure) -> None:
+        """Count and report the failure of an `agent` or `estimator`."""
         self.failures[replica] += 1
         event = Event(self.time, self.time, "failure", kind, name, note=failure.reason)
         self.report(range(replica, replica + 1), event)
@@ -282,7 +282,7 @@ class Twin:
     def _update(self, post: Post, replica: int) -> None:
         result, arrays = post.update(self.view(replica)), self.floor.arrays
         if isinstance(result, Failure):
-            self._fail(replica, "estimator", post.name, result)
+            self.fail(replica, "estimator", post.name, result)
         elif result is not None and not post.private:
             post.score.add(self.time, result, *self.evidence(result, replica, arrays.held["value"][replica]))
             for watcher in self.watchers if replica == 0 else ():

@@ -38,7 +38,7 @@ def estimate(
     step: float | None = None,
     **options: Any,
 ) -> Estimates:
-    """Estimate a model's states and outputs at each of `times`, in seconds, which need not be evenly spaced.
+    """Estimate a model's states and outputs at each of `times`, in seconds or as dates, evenly spaced or not.
 
     `readings` has an array for each measured signal, with NaN where there is none, and `sigmas` its noise, as a
     number or a share such as "2%". `inputs` has the givens that are known exactly; each value holds from its
@@ -46,7 +46,12 @@ def estimate(
     """
     import pandas as pd
 
-    times = np.asarray(times, float)
+    if not isinstance(model, Model) or not isinstance(sigmas, Mapping):
+        raise InputError("this takes a Model, such as a plant's `model`, and sigmas by name, such as {'level': 0.1}.")
+    times, inputs = np.asarray(times), {} if inputs is None else inputs
+    if times.dtype.kind in "Mm":
+        times = (times - times[:1]) / np.timedelta64(1, "s")
+    times = _table("times", {"times": times}, times.size)[:, 0] if times.ndim == 1 else times
     if times.ndim != 1 or not len(times) or not np.isfinite(times).all() or (np.diff(times) <= 0).any():
         raise InputError("the times must be a vector of finite numbers that rise.")
     for key in options:
@@ -54,9 +59,9 @@ def estimate(
     for name in readings:
         require("signal", name, model.index, "readings")
         require("measured signal", name, sigmas, "sigmas")
-    measured, known = _table("readings", readings, len(times)), _table("inputs", inputs or {}, len(times))
+    measured, known = _table("readings", readings, len(times)), _table("inputs", inputs, len(times))
     givens = np.tile([signal.nominal for signal in model.givens], (len(times), 1)).astype(float)
-    for name, column in zip(inputs or {}, known.T, strict=True):
+    for name, column in zip(inputs, known.T, strict=True):
         require("input, disturbance or parameter", name, (signal.name for signal in model.givens), "inputs")
         if not np.isfinite(column).all():
             raise InputError(
@@ -92,7 +97,10 @@ def estimate(
 def _table(what: str, columns: Mapping[str, ArrayLike], rows: int) -> np.ndarray:
     table = np.empty((rows, len(list(columns))))
     for place, name in enumerate(columns):
-        column = np.asarray(columns[name], float)
+        try:
+            column = np.asarray(columns[name], float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{what}: '{name}' must hold numbers, with NaN for a gap: {error}.") from None
         if column.shape not in ((), (rows,)):
             raise InputError(f"{what}: '{name}' has the shape {column.shape}, and there are {rows} times.")
         table[:, place] = column

@@ -25,7 +25,8 @@ class Filter:
         self.system, self.integrator, self.robust = system, integrator, robust
         self.initial = Belief(system.start, np.diag(system.spread**2))
         self._step = step
-        inputs = {signal.name for signal in system.model.inputs}
+        inputs = [signal.name for signal in system.model.inputs]
+        self._inputs = np.array([inputs.index(name) for name in system.names if name in inputs], int)
         self._is_input = np.array([name in inputs for name in system.names])
         self._noise: dict[float, tuple[np.ndarray, np.ndarray]] = {}
 
@@ -42,6 +43,9 @@ class Filter:
             node, before = nodes[place], nodes[place - 1] if place else None
             node.measured = node.measured or history.digest(node)
             node.opening, node.closing = self._process_noise(node.duration)
+            if before and len(self._inputs):  # an estimated input that was commanded to move may have gone that far
+                node.opening = node.opening.copy()
+                node.opening[self._is_input] += (node.givens[-1] - before.givens[-1])[self._inputs] ** 2
             if node.jumps:  # a jump takes the givens as they were read at its own instant
                 node.opening, node.closing = 0 * node.opening, node.opening + node.closing
             node.suspects = before.suspects if before else np.zeros(len(self.system.tags), bool)

@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+from collections.abc import Container
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from twin import Briefing
 class Known:
     """Replays commands through the actuators' data sheets, scan by scan. Times are in seconds."""
 
-    def __init__(self, briefing: Briefing) -> None:
+    def __init__(self, briefing: Briefing, estimated: Container[str]) -> None:
         model, self._step = briefing.model, briefing.step
         self._values = np.array([signal.nominal for signal in model.givens], float)
         self._places = {signal.name: place for place, signal in enumerate(model.givens)}
@@ -25,7 +26,7 @@ class Known:
         self._order = itertools.count()
         controls = [control.name for control in briefing.controls]
         for move in briefing.schedule:
-            if move.input not in controls:
+            if move.input not in controls and move.input not in estimated:
                 self.change(move.start, move.input, move.value)
 
     def change(self, time: float, name: str, value: float) -> None:

@@ -41,7 +41,7 @@ class _Process:
         memory = min(lateness + period, _LONGEST_MEMORY * period)
         system = System(model, sensors, uncertainty, period, briefing.step)
         self._tracker = Tracker(self.method, system, chosen, briefing.step, briefing.substeps, memory)
-        self._known = Known(briefing)
+        self._known = Known(briefing, uncertainty.drift)
         self._due: tuple[str, ...] = ()
 
     def update(self, view: View) -> Estimate | Failure:

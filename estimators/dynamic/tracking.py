@@ -13,6 +13,7 @@ from estimators.dynamic.system import System, scale
 from estimators.dynamic.window import Tuning, Window
 from twin import Estimate, Failure, InputError, Model, Sensor
 from twin.errors import require
+from twin.scenario import dotted
 from twin.uncertainty import Uncertainty
 
 METHODS = ("ekf", "cdkf", "mhe-rk4", "mhe-collocation")
@@ -37,6 +38,9 @@ class Options:
     elements: int = 1
 
     def __post_init__(self) -> None:
+        for key in ("robust", "allow_unobservable"):
+            if not isinstance(getattr(self, key), bool | None):
+                raise InputError(f"the option '{key}' must be true or false, in lower case.")
         for key, most in (
             ("window", 10_000),
             ("stride", 10_000),
@@ -63,12 +67,12 @@ class Options:
 
     def uncertainty(self, model: Model, declared: Uncertainty, period: float) -> Uncertainty:
         """The declared uncertainty with these options on top. A parameter may drift by its spread in 10,000 periods."""
-        spread, drift = {**declared.spread, **(self.spread or {})}, dict(declared.drift)
+        spread, drift = {**declared.spread, **dotted(self.spread or {})}, dict(declared.drift)
         for name in self.parameters:
             require("parameter", name, (signal.name for signal in model.constants), "the option 'parameters'")
             drift.setdefault(name, spread.get(name, scale(model[name])) / (10_000 * period) ** 0.5)
         steps = declared.steps if self.steps is None else self.steps
-        return replace(declared, spread=spread, drift=drift | dict(self.drift or {}), steps=steps)
+        return replace(declared, spread=spread, drift=drift | dotted(self.drift or {}), steps=steps)
 
 
 def assumed_uncertainty(model: Model, sensors: Mapping[str, Sensor], period: float) -> Uncertainty:

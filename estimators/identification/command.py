@@ -79,7 +79,11 @@ def identify(
             model = fit_network(records["fit"], inputs, output, method, hidden=hidden, seed=seed, **orders)
     except InputError as error:
         raise InputError(" ".join([f"{', '.join(map(str, data))}: {error}", *notes])) from None
-    result = model.summary() | {"validation": None} | {part: model.errors(r)._asdict() for part, r in records.items()}
+    result = model.summary() | {"fit": model.errors(records["fit"])._asdict(), "validation": None}
+    try:
+        result |= {"validation": model.errors(records["validation"])._asdict()} if validate else {}
+    except InputError as error:
+        raise InputError(f"{validate}: {error} Validate on a longer record.") from None
     result["warnings"] = [*notes, *model.warnings]
     for warning in result["warnings"]:
         print(f"note: {warning}", file=sys.stderr)

@@ -110,10 +110,11 @@ class Records:
 
 
 def _columns(record: Mapping[str, Any], names: Sequence[str]) -> np.ndarray:
+    keys = {str(key): key for key in record}
     for name in names:
-        require("column", name, map(str, record.keys()))
+        require("column", str(name), keys)
     try:
-        columns = [np.asarray(record[name], float) for name in names]
+        columns = [np.asarray(record[keys[str(name)]], float) for name in names]
     except (TypeError, ValueError) as error:
         raise InputError(f"the columns must hold numbers: {error}.") from None
     if len({column.shape for column in columns}) > 1 or columns[0].ndim != 1:

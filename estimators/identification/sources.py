@@ -31,8 +31,16 @@ def load_record(
         run = open_run(path)
         frame = on_grid(run, names, period)
         spacing = float(frame.index[1]) if len(frame) > 1 else period
-        return Source({name: frame[name].to_numpy() for name in names}, spacing, run.units, [])
+        notes = [
+            f"'{tag}' is read only every {interval:g} s, and is held in between. "
+            f"To fit fresh readings, give --period {interval:g}s."
+            for tag, interval in frame.attrs["intervals"].items()
+            if interval > 1.5 * (spacing or interval)
+        ]
+        return Source({name: frame[name].to_numpy() for name in names}, spacing, run.units, notes)
     table = read_table(path, table_options)
+    if len(set(map(table.find, names))) < len(names):
+        raise InputError(f"{path}: a column is named twice among the inputs and the output. Name each once.")
     record = {name: table.numbers(name) for name in names}
     units = {name: table.units.get(table.find(name), "") for name in names}
     times = read_times(table, time_options)

@@ -37,7 +37,3 @@ class Grid:
     def mean(self, values: Sequence[Scalar]) -> Scalar:
         """The mean over the thickness."""
         return sum(weight * value for weight, value in zip(self.weights.tolist(), values, strict=True))
-
-    def interpolation(self, depths: np.ndarray) -> np.ndarray:
-        """The matrix that takes the nodes' values to those at other depths."""
-        return np.array([mode(depths) for mode in self._modes]).T @ self._to_modes

@@ -53,11 +53,6 @@ def nodes(position: int) -> list[str]:
     return [f"enthalpy_{position}_{node}" for node in range(NODES)]
 
 
-def slab_mass(thickness: Scalar, p: Parameters) -> Scalar:
-    """kg."""
-    return p.load.density * p.load.length * p.load.width * thickness
-
-
 def radiation(constant: Scalar, hot: Scalar, cold: Scalar) -> Scalar:
     """W/m² between two temperatures in °C."""
     return constant * ((hot + KELVIN) ** 4 - (cold + KELVIN) ** 4)

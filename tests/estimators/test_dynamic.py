@@ -274,3 +274,21 @@ def test_scores_are_what_their_definitions_say():
         20,
         1,
     ]
+
+
+def test_in_closed_loop_the_intervals_still_cover():
+    simulation = finished("tanks-steps", ["ekf"], seed=range(10), agent="pid")
+    scores = [simulation.scores(replica)["ekf"] for replica in range(10)]
+    assert 0.9 <= np.mean([score["coverage"] for score in scores]) <= 0.99
+    assert np.mean([score["error_ratios"]["inflow"] for score in scores]) < 1
+
+
+def test_the_reactor_s_step_is_fine_enough_at_the_hottest_corner():
+    hottest = {signal.name: signal.high for signal in REACTOR.model.inputs}
+    coarse, fine = (finished("reactor-step", [], nominal=hottest, schedule=[], substeps=n).kpis() for n in (5, 500))
+    assert coarse == pytest.approx(fine, rel=1e-3)
+
+
+def test_dates_count_as_seconds_from_the_first():
+    dates = np.datetime64("2020-01-01") + np.arange(5) * np.timedelta64(2, "s")
+    assert estimate(TANKS.model, dates, {"level_2": 25}, {"level_2": 1}).values.index.tolist() == [0, 2, 4, 6, 8]

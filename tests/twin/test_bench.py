@@ -122,6 +122,7 @@ def test_intervals_and_paired_differences_are_student_s():
         (["standrd"], "Did you mean 'standard'"),
         (["tanks-steps", "--agent", "pdi"], "Did you mean 'pid'"),
         (["tanks-steps", "--agent", "plant-pid"], "not for this plant"),
+        (["tanks-steps", "--set", "options.pid.gian=3"], "Did you mean 'gain'"),
         (["tanks-steps", "--seeds", 0], "seeds must be"),
         (["tanks-steps", "--baseline", "mine"], "unknown baseline"),
         (["tanks-steps", "tanks-steps"], "two scenarios"),
@@ -188,3 +189,17 @@ def test_a_cluster_gives_the_same_kpis_without_a_shared_disk_when_a_worker_is_ki
         result = twin.bench("tanks-steps", **arguments, scheduler=address, progress=progress)
         assert workers[0].wait(10) == -signal.SIGKILL
     assert [r["kpis"] for r in result.results] == expected
+
+
+def test_what_does_not_suit_a_plant_is_left_out_with_a_note_and_other_results_are_kept(command, tmp_path):
+    arguments = "--agent", "hold", "--estimator", "ekf", "--seeds", 1, "--duration", "100s", "--out", tmp_path
+    assert "ekf is left out of bof-campaign" in command.exits(0, "bench", "bof-campaign", "tanks-steps", *arguments).err
+    assert pd.read_csv(tmp_path / "results.csv")["error_ratio"].notna().tolist() == [False, True]
+    assert "--force" in command.refused("bench", "reactor-step", *arguments)
+
+
+def test_an_edit_to_what_a_module_imports_runs_it_again(plug_in, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    assert [twin.bench("tanks-steps", agents=["mine:mine"], seeds=1, out=tmp_path).reused for _ in range(2)] == [0, 1]
+    (tmp_path / "neighbour.py").write_text("GAIN = 3.25\n")
+    assert twin.bench("tanks-steps", agents=["mine:mine"], seeds=1, out=tmp_path).reused == 0

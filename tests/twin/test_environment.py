@@ -211,3 +211,28 @@ def test_minari_loads_exported_runs_and_recovers_their_environment(command, tmp_
     assert [-episode.rewards.sum() for episode in dataset] == pytest.approx([run.kpis["cost"] for run in runs])
     same(dataset.recover_environment().reset(seed=2)[0], dataset[1].observations[0])
     assert "--force" in command.refused(*arguments)
+
+
+def test_the_agent_under_a_residual_has_its_options_its_own_memory_and_its_failures_counted():
+    class Counting:
+        calls = 0
+
+        def act(self, view):
+            self.calls += 1
+            return {"inflow": self.calls} if self.calls <= 100 else twin.Failure("tired")
+
+    settings = {"options.pid.gain": 0.5}
+    run = twin.run("tanks-steps", agent=twin.as_agent(lambda _: [0.0], residual="pid"), settings=settings)
+    assert (
+        run.kpis
+        == twin.run("tanks-steps", agent="pid", settings=settings).kpis
+        != twin.run("tanks-steps", agent="pid").kpis
+    )
+    env = twin.Environment("tanks-steps", residual=Counting())
+    for _ in range(2):
+        episode(env, lambda _: [0.0], 0)
+        assert env.twin.kpis() == twin.run("tanks-steps", agent=Counting).kpis
+    with pytest.raises(twin.InputError, match="decides every 5 s"):
+        twin.Environment("tanks-steps", residual="pid", settings={"options.pid.period": 5}).reset()
+    with pytest.raises(twin.InputError, match="Did you mean 'level_1'"):
+        twin.Environment("tanks-steps", estimators=["ekf"], estimates={"levl_1": (0, 1)}).reset()

@@ -217,6 +217,11 @@ def test_a_state_that_is_not_finite_stops_the_run_and_the_record_stays(tmp_path)
     assert run.truth["time"].max() >= 85
 
 
+def test_an_integration_that_runs_away_stops_the_run_while_it_is_still_finite():
+    with pytest.raises(SimulationError, match=r"'y' became \d+.* raise 'substeps'"):
+        finished(scenario(parameters={"tau": 0.3}, initial={"y": 1}), agent="hold")
+
+
 # 7. A step's cost does not grow with the run.
 
 

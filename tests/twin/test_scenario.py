@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -141,3 +142,10 @@ def test_a_plug_in_is_found_beside_its_scenario_and_gets_its_options(tmp_path):
 def test_an_agent_that_cannot_work_is_told_why(agent, message):
     with pytest.raises(InputError, match=message):
         Twin(scenario(), agent=agent).advance()
+
+
+def test_an_option_s_file_is_found_beside_the_scenario_and_settings_take_numpy_and_nested_names(tmp_path):
+    (tmp_path / "weights.bin").touch()
+    (tmp_path / "mine.toml").write_text('extends = "evaporator-day"\noptions.policy.file = "weights.bin"')
+    loaded = load_scenario(tmp_path / "mine.toml", {"parameters": {"ev05": {"area": np.float32(1500)}}})
+    assert (loaded.options["policy"]["file"], loaded.parameters) == (str(tmp_path / "weights.bin"), {"ev05.area": 1500})

@@ -7,6 +7,7 @@ import inspect
 import itertools
 import pickle
 import sys
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ from twin.errors import InputError, require
 from twin.runs.schema import package_versions
 from twin.scenario import Scenario, ScenarioLike, anchored, load_scenario
 from twin.settings import Settings, Version, read_toml, validate
+from twin.simulation import Twin
 
 MOST_CELLS = 1_000_000
 
@@ -88,27 +90,31 @@ def plan_cells(
     agents: Sequence[Part],
     estimators: Sequence[Part],
     seeds: range,
-) -> list[Cell]:
-    """Every combination. A registered agent or estimator is left out where it is not for the plant."""
-    for kind, parts in (("agent", agents), ("estimator", estimators)):
-        _distinct(kind, list(map(label, parts)))
+) -> tuple[list[Cell], list[str]]:
+    """Every combination, and why any were left out. An agent or estimator that suits no scenario is refused."""
+    _distinct("agent", list(map(label, agents)))
+    _distinct("estimator", list(map(label, estimators)))
+    refusals: dict[str, dict[str, str]] = defaultdict(dict)  # by part and scenario; empty if it suits
+
+    def suiting(kind: str, parts: Sequence[Part], scenario: Scenario) -> list[Part]:
         for part in parts:
-            plant = next((s.plant for s, _ in scenarios if _suits(kind, part, s)), scenarios[0][0].plant)
-            if isinstance(part, str):
-                plugins.find(kind, part, plant)
+            refusals[label(part)][scenario.name] = _refusal(kind, anchored(part, Path()), scenario)
+        return [anchored(part, Path()) for part in parts if not refusals[label(part)][scenario.name]]
+
     cells: list[Cell] = []
     installed = _installed_digest()
     for scenario, listed in scenarios:
-        chosen = [anchored(agent, Path()) for agent in agents or listed or _usual_agents(scenario)]
-        variants = [[anchored(estimator, Path())] for estimator in estimators] or [list(scenario.estimators)]
-        for agent, variant in itertools.product((a for a in chosen if _suits("agent", a, scenario)), variants):
+        chosen = suiting("agent", agents or listed or _usual_agents(scenario), scenario)
+        variants = [[part] for part in suiting("estimator", estimators, scenario)] or [list(scenario.estimators)]
+        for agent, variant in itertools.product(chosen, variants):
             if len(cells) + len(seeds) > MOST_CELLS:
                 raise InputError(f"this is more than the limit of {MOST_CELLS:,} runs. Ask for fewer seeds.")
-            names = {label(agent), *map(label, variant)}
-            own = {label(scenario.agent), *map(label, scenario.estimators)} - names
-            others = {label(part) for part in (*chosen, *estimators)} - names
+            others = {label(part) for part in (*chosen, *estimators, scenario.agent, *scenario.estimators)}
+            others -= {label(agent), *map(label, variant), *plugins.names("agent"), *plugins.names("estimator")}
             table: dict[str, Any] = scenario.to_table() | {"agent": "hold", "estimators": []}
-            table["options"] = {n: options for n, options in table.get("options", {}).items() if n not in own | others}
+            table["options"] = {
+                name: options for name, options in table.get("options", {}).items() if name not in others
+            }
             parts = _pickled((table, agent, variant))
             files = {name: path.read_bytes() for name, path in _named_files([table, agent, variant])}
             code = [_source_digest(part) for part in (scenario.plant, agent, *variant)]
@@ -116,16 +122,34 @@ def plan_cells(
             digest = cache.key(installed, (table, agent, variant) if plain else parts, sorted(files.items()), code)
             described = scenario.name, label(agent), "+".join(map(label, variant))
             cells += [Cell(*described, seed, cache.key(digest, seed)[:32], parts, files) for seed in seeds]
-    return cells
+    for reasons in refusals.values():
+        if all(reasons.values()):
+            raise InputError(next(iter(reasons.values())))
+    return cells, [
+        f"{name} is left out of {s}: {why}" for name, own in refusals.items() for s, why in own.items() if why
+    ]
+
+
+def _refusal(kind: str, part: Part, scenario: Scenario) -> str:
+    """Why a registered part cannot work on a scenario, if it cannot. A user's own is only looked up here."""
+    if not isinstance(part, str):
+        return ""
+    if plugins.is_reference(part):
+        plugins.find(kind, part)
+        return ""
+    own = {name: options for name, options in scenario.options.items() if name == part}
+    try:
+        Twin(scenario.model_copy(update={"options": own})).build(kind, part)
+    except InputError as error:
+        if own and part in plugins.names(kind, scenario.plant):  # it may be the options that are wrong
+            raise
+        return str(error)
+    return ""
 
 
 def _distinct(kind: str, names: list[str]) -> None:
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"two {kind}s are called '{repeated[0]}'. Remove one, or rename it.")
-
-
-def _suits(kind: str, part: Part, scenario: Scenario) -> bool:
-    return part not in plugins.names(kind) or part in plugins.names(kind, scenario.plant)
 
 
 def _usual_agents(scenario: Scenario) -> list[str]:
@@ -147,7 +171,7 @@ def _named_files(value: Any) -> Iterator[tuple[str, Path]]:
         for item in value.values() if isinstance(value, dict) else value:
             yield from _named_files(item)
     elif isinstance(value, str | Path):
-        name = str(value).rpartition(":")[0] if ".py:" in str(value) else str(value)
+        name = plugins.file_of(str(value)) or str(value)
         with suppress(OSError, ValueError):
             if Path(name).suffix and Path(name).is_file():
                 yield from ((str(path), path) for path in _with_imports(Path(name)))
@@ -168,14 +192,13 @@ def _with_imports(path: Path) -> list[Path]:
 
 
 def _source_digest(part: Part) -> str:
-    """Of the file that defines `module:Name`, a class or a function."""
+    """Of the file that defines `module:Name`, a class or a function, and of the neighbours that it imports."""
+    part = sys.modules.get(part.rpartition(":")[0]) if isinstance(part, str) else part
+    part = part.func if isinstance(part, partial) else part
     with suppress(TypeError, OSError):
-        if isinstance(part, str):
-            module = sys.modules.get(part.rpartition(":")[0])
-            return cache.key(Path(inspect.getfile(module)).read_bytes()) if module else ""
-        part = part.func if isinstance(part, partial) else part
+        defined = inspect.isroutine(part) or inspect.isclass(part) or inspect.ismodule(part)
         return cache.key(
-            Path(inspect.getfile(part if inspect.isroutine(part) or inspect.isclass(part) else type(part))).read_bytes()
+            *(path.read_bytes() for path in _with_imports(Path(inspect.getfile(part if defined else type(part)))))
         )
     return ""
 

@@ -13,6 +13,7 @@ from twin.benchmarking.statistics import Row
 from twin.outputs import plain, replacing
 from twin.report.charts import Timeline
 from twin.report.page import COLOURS, Block, Figure, Page, Section, Table, Text
+from twin.scoring import FIGURES
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -34,6 +35,8 @@ class Benchmark:
     summary: list[Row]
     reused: int = 0
     """How many runs were found already done."""
+    skipped: Sequence[str] = ()
+    """The agents and estimators that do not suit some scenario, each with the reason."""
     _extras: Mapping[tuple[str, str, str], Row] = field(default_factory=dict, repr=False)
 
     @property
@@ -44,15 +47,28 @@ class Benchmark:
     def to_json(self) -> dict[str, Any]:
         """What `twin bench --json` prints."""
         return dict(
-            plain({"format": FORMAT, "version": FORMAT_VERSION, "results": self.results, "summary": self.summary})
+            plain(
+                {
+                    "format": FORMAT,
+                    "version": FORMAT_VERSION,
+                    "results": self.results,
+                    "summary": self.summary,
+                    "skipped": self.skipped,
+                }
+            )
         )
 
     def to_frame(self) -> "DataFrame":
-        """A row for each run, and a column for each KPI."""
+        """A row for each run, and a column for each KPI and estimator score."""
         import pandas as pd
 
         keys = ("scenario", "agent", "estimator", "seed", "oracle", "error", "seconds", "ms_per_decision")
-        return pd.DataFrame([{key: result.get(key) for key in keys} | result["kpis"] for result in self.results])
+        rows = [{key: result.get(key) for key in keys} | result["kpis"] for result in self.results]
+        for row, result in zip(rows, self.results, strict=True):
+            for name, score in result.get("estimators", {}).items():
+                prefix = "" if name == result["estimator"] else f"{name}."
+                row |= {prefix + key: score[key] for key in FIGURES if key in score}
+        return pd.DataFrame(rows)
 
     def tables(self) -> Iterator[tuple[str, str, list[str], list[Sequence[object]]]]:
         """For people: each table's scenario, title, header and rows."""
@@ -90,7 +106,7 @@ class Benchmark:
                     scenario,
                     "Its estimators",
                     ["agent", "estimator", *scores[0][2]],
-                    [(a, n, *s.values()) for a, n, s in scores],
+                    [(a, n, *map(_spread, s.values())) for a, n, s in scores],
                 )
         if self.errors:
             lines = [(r["scenario"], _name(r), r["seed"], r["error"]) for r in self.errors]
@@ -109,7 +125,7 @@ class Benchmark:
         long = [
             {key: row[key] for key in facts} | {"kpi": name} | kpi
             for row in self.summary
-            for name, kpi in row["kpis"].items()
+            for name, kpi in (row["kpis"] | _scores(row)).items()
         ]
         for path, frame in ((paths[1], self.to_frame()), (paths[2], pd.DataFrame(long))):
             with replacing(path, force) as temporary:
@@ -125,6 +141,7 @@ class Benchmark:
         for scenario in blocks:
             blocks[scenario] += self._trends(scenario)
         warnings = [f"{len(self.errors)} of {len(self.results)} runs failed."] if self.errors else []
+        warnings += self.skipped
         return Page(
             "Benchmark", [Section(*part) for part in blocks.items()], _GUIDE, {"Runs": len(self.results)}, warnings
         )
@@ -162,6 +179,10 @@ class Benchmark:
                 )
             blocks.append(Figure(timeline.panel(signal, sheet["unit"], traces).figure, signal, 280, scenario))
         return [Text("The true signals under the first seed. Click a name to hide its line."), *blocks]
+
+
+def _scores(row: Row) -> dict[str, Row]:
+    return {f"{name}.{key}": score for name, scores in row["estimators"].items() for key, score in scores.items()}
 
 
 def _name(row: Row) -> str:

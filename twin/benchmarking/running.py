@@ -56,10 +56,12 @@ def bench(
     if scheduler is not None and jobs != 1:
         raise InputError("--jobs is for local processes. With --scheduler, the cluster's workers set the pace.")
     found, usual = read_targets(targets, dict(settings or {}) | ({} if duration is None else {"duration": duration}))
-    cells = plan_cells(found, agents, estimators, range(first_seed, first_seed + (seeds or usual or _USUAL_SEEDS)))
+    cells, skipped = plan_cells(
+        found, agents, estimators, range(first_seed, first_seed + (seeds or usual or _USUAL_SEEDS))
+    )
     if baseline is not None:
         require("baseline", label(baseline), {cell.agent for cell in cells})
-    store = _open_store(Path(out), force) if out is not None else None
+    store = _open_store(Path(out), cells, force) if out is not None else None
     done = {cell.key: kept for cell in cells if store and (kept := _read(store, cell, cell.seed == first_seed))}
     reused, waiting = len(done), [cell for cell in cells if cell.key not in done]
     if waiting:
@@ -85,7 +87,7 @@ def bench(
         )
     results = [_row(cell, done[cell.key]) for cell in cells]
     extras = {(c.scenario, c.agent, c.estimator): done[c.key] for c in reversed(cells) if "error" not in done[c.key]}
-    benchmark = Benchmark(results, summarise(results, baselines), reused, extras)
+    benchmark = Benchmark(results, summarise(results, baselines), reused, skipped, extras)
     if out is not None:
         benchmark.save(out, force=True)
     return benchmark
@@ -95,13 +97,17 @@ def _listed(given: Any) -> list[Any]:
     return list(given) if isinstance(given, list | tuple) else [given]
 
 
-def _open_store(folder: Path, force: bool) -> Path:
-    """The folder of finished runs. Where it exists, the files beside it are a benchmark's own, and are renewed."""
+def _open_store(folder: Path, cells: Sequence[Cell], force: bool) -> Path:
+    """The folder of finished runs. The files beside it are renewed without `force` if no row of theirs would go."""
     store = folder / "finished"
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        earlier = json.loads((folder / FILES[0]).read_text("utf-8"))["summary"]
+        planned = {(cell.scenario, cell.agent, cell.estimator) for cell in cells}
+        force = force or all((row["scenario"], row["agent"], row["estimator"]) in planned for row in earlier)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name in FILES:
-            check_output(folder / name, force or store.is_dir())
+            check_output(folder / name, force)
         store.mkdir(exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be used as a folder ({error.strerror}). Choose another.") from None

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from twin.scoring import FIGURES
+
 Row = dict[str, Any]
-_SCORES = ("error_ratio", "coverage", "ms_per_update", "faults_found", "detection_delay_s", "false_alarms")
 
 
 def interval(values: Sequence[float]) -> tuple[float, float, float]:
@@ -37,10 +38,15 @@ def summarise(results: Sequence[Row], baselines: Mapping[str, str]) -> list[Row]
             base = baselines[scenario]
             rows.append(_row(runs, [] if agent == base else contenders.get((base, estimator), [])) | {"baseline": base})
         rows.sort(key=lambda row: (bool(row["failed"]), row["oracle"], row["kpis"].get("cost", {}).get("mean", 0)))
-        for place, row in enumerate(rows, 1):
-            row["rank"] = None if row["failed"] or row["oracle"] else place
+        costs = [None if row["failed"] or row["oracle"] else row["kpis"]["cost"]["mean"] for row in rows]
+        for row, cost in zip(rows, costs, strict=True):
+            row["rank"] = None if cost is None else costs.index(cost) + 1  # ties share a rank
         summary += rows
     return summary
+
+
+def _bounded(values: Sequence[float]) -> dict[str, float]:
+    return dict(zip(("mean", "low", "high"), interval(values), strict=True))
 
 
 def _row(runs: list[Row], baseline: list[Row]) -> Row:
@@ -48,11 +54,11 @@ def _row(runs: list[Row], baseline: list[Row]) -> Row:
     partners = {run["seed"]: run["kpis"] for run in baseline if run["error"] is None}
     kpis = {}
     for name in done[0]["kpis"] if done else ():
-        kpis[name] = dict(zip(("mean", "low", "high"), interval([run["kpis"][name] for run in done]), strict=True))
+        kpis[name] = _bounded([run["kpis"][name] for run in done])
         paired = interval([run["kpis"][name] - partners[run["seed"]][name] for run in done if run["seed"] in partners])
         kpis[name] |= dict(zip(("difference", "difference_low", "difference_high"), paired, strict=True))
     scores = {
-        name: {key: interval([s[key] for run in done if key in (s := run["estimators"][name])])[0] for key in _SCORES}
+        name: {key: _bounded([s[key] for run in done if key in (s := run["estimators"][name])]) for key in FIGURES}
         for name in (done[0]["estimators"] if done else ())
     }
     worst = max(done, key=lambda run: run["kpis"]["cost"], default=None)

@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from twin import InputError, SimulationError, Twin
+from twin import InputError, SimulationError, Twin, plugins
 from twin.durations import ticks
 
 _TREND_POINTS = 1000
@@ -56,8 +56,8 @@ def _moved(value: Any, places: Mapping[str, str]) -> Any:
     if isinstance(value, list | tuple):
         return [_moved(item, places) for item in value]
     if isinstance(value, str | Path):
-        file, colon, name = str(value).rpartition(":") if ".py:" in str(value) else (str(value), "", "")
-        return places[str(Path(file))] + colon + name if str(Path(file)) in places else value
+        file = plugins.file_of(str(value)) or str(value)
+        return places[str(Path(file))] + str(value).removeprefix(file) if str(Path(file)) in places else value
     return value
 
 

@@ -44,6 +44,8 @@ def bench(
             force=force,
             progress=update,
         )
+    for note in result.skipped:
+        print(f"note: {note}", file=sys.stderr)
     if json:
         print_json(result.to_json())
     else:

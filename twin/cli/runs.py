@@ -13,8 +13,6 @@ from twin.durations import roughly
 if TYPE_CHECKING:
     from twin.runs.reader import Run
 
-_FIGURES = ("error_ratio", "coverage", "ms_per_update", "faults_found", "detection_delay_s", "false_alarms")
-
 
 def run(
     scenario: options.ScenarioName,
@@ -66,6 +64,8 @@ def export(
 
 def print_run(result: "Run", json: bool, out: Path | None, kpis: bool = True) -> None:
     """A finished run's KPIs and estimator scores."""
+    from twin.scoring import FIGURES
+
     summary = result.summary()
     if json:
         print_json(summary)
@@ -75,7 +75,7 @@ def print_run(result: "Run", json: bool, out: Path | None, kpis: bool = True) ->
     if result.kpis and kpis:
         print_table(title, ["KPI", "value", "unit"], [(k, v, result.units.get(k, "")) for k, v in result.kpis.items()])
     if scores := summary["estimators"]:
-        rows = [(name, *(score.get(figure) for figure in _FIGURES)) for name, score in scores.items()]
-        print_table("Estimators", ["name", *_FIGURES], rows)
+        rows = [(name, *(score.get(figure) for figure in FIGURES)) for name, score in scores.items()]
+        print_table("Estimators", ["name", *FIGURES], rows)
     if out is not None:
         print(f"Recorded {out}. For its report: twin report {out}")

@@ -111,6 +111,7 @@ class Blueprint:
             actuators={name: scenario.actuators.get(name, Actuator()) for name in self.inputs},
             setpoints=dict(self.plant.setpoints),
             knowledge=dict(self.plant.knowledge),
+            options={name: {k: v for k, v in own.items() if k != "period"} for name, own in scenario.options.items()},
             schedule=tuple(sorted(scenario.schedule, key=lambda move: move.start)),
             period=period,
             batch=self.plant.batch,
@@ -164,6 +165,7 @@ class Blueprint:
         model, code = self.model, self.code
         setup = {"step": self.step, "substeps": self.scenario.substeps}
         setup |= {"states": len(model.states), "givens": len(model.givens)}
+        setup["varying"] = len(model.inputs) + len(model.disturbances)  # the rest move only if they are targets
         setup |= {name: getattr(code, name).address for name in ("rates", "lane_rates", "outputs", "tally")}
         targets = [model[name] for name in self.targets]
         polls = [-1 if group.on_demand else 0 for group in self.bus.values()]
@@ -178,6 +180,9 @@ class Blueprint:
         return layout.Arrays(
             setup=records(layout.SETUP, [setup]),
             actuators=records(layout.ACTUATOR, [self._actuator(signal) for signal in self.inputs.values()]),
+            extremes=np.array(
+                [[2 * s.low - s.high for s in model.states], [2 * s.high - s.low for s in model.states]], float
+            ),
             targets=records(layout.TARGET, [{"place": model.index[s.name]} | vars(s) for s in targets]),
             waves=records(layout.WAVE, [self._wave(wave) for wave in self.waves]),
             analysers=analysers,
@@ -252,4 +257,5 @@ class Blueprint:
             "coloured_time": ticks(sensor.coloured_time),
             "blend": self._blend(sensor.lag),
             "register_step": self._register_step(sensor),
+            "register_gain": 1 / (self._register_step(sensor) or math.inf),
         }

@@ -136,9 +136,11 @@ class Floor:
     def _check(self, replica: int) -> None:
         if replica != kernel.FINITE:
             values = self.arrays.values[replica]
-            place = int(np.flatnonzero(~np.isfinite(values))[0])
+            (low, high), broken = self.arrays.extremes, ~np.isfinite(values)
+            broken[: len(low)] |= (values[: len(low)] <= low) | (values[: len(low)] >= high)
+            place = int(broken.argmax())
             time = spell(self.arrays.progress["time"][replica] / TICKS_PER_SECOND)
             raise SimulationError(
-                f"'{self.blueprint.model.signals[place].name}' became {values[place]} at {time}, with seed "
+                f"'{self.blueprint.model.signals[place].name}' became {values[place]:.4g} at {time}, with seed "
                 f"{self.seeds[replica]}. Check the parameters, or raise 'substeps' if the plant is stiff."
             )

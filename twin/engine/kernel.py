@@ -82,7 +82,7 @@ def sample(a: Arrays, replica: int, group: int, place: int, now: int, index: int
 
 @lean
 def _advance(a: Arrays, replica: int, last: int, horizon: int) -> bool:
-    """Run the scans up to the tick `last`. False if the state stops being finite."""
+    """Run the scans up to the tick `last`. False if the state runs away."""
     setup, progress = a.setup[0], a.progress[replica]
     land(a, replica, horizon)
     while progress.scan * setup.step <= last:
@@ -100,14 +100,19 @@ def _advance_lanes(a: Arrays, first: int, last: int) -> int:
     for replica in range(first, first + LANES):
         land(a, replica, last)
         scan = min(scan, a.progress[replica].scan)
+        for i in range(setup.varying, setup.givens):
+            givens[i * LANES + replica - first] = a.values[replica, setup.states + i]
     while scan * setup.step <= last:
         for lane in range(LANES):
             values, due = a.values[first + lane], a.progress[first + lane].scan == scan
             stretch = _move_actuators(a, first + lane, scan * setup.step) if due else 0.0
             for i in range(setup.states):
                 states[i * LANES + lane], steps[i * LANES + lane] = values[i], stretch / setup.substeps
-            for i in range(setup.givens):
+            for i in range(setup.varying):
                 givens[i * LANES + lane] = values[setup.states + i]
+            for number in range(len(a.targets)):
+                place = a.targets[number].place
+                givens[(place - setup.states) * LANES + lane] = values[place]
         _runge_kutta(a, setup.lane_rates, states, givens, steps, setup.states * LANES)
         for lane in range(LANES):
             for i in range(setup.states if steps[lane] > 0.0 else 0):
@@ -120,7 +125,7 @@ def _advance_lanes(a: Arrays, first: int, last: int) -> int:
 
 @lean
 def _scan(a: Arrays, replica: int, horizon: int) -> bool:
-    """All that happens at a grid point, once the state is there. False if that is not finite."""
+    """All that happens at a grid point, once the state is there. False if it has run away."""
     setup, progress = a.setup[0], a.progress[replica]
     now = progress.time
     _move_waves(a, replica, progress.scan, now)
@@ -210,7 +215,7 @@ def _finite(a: Arrays, replica: int) -> bool:
     setup, values = a.setup[0], a.values[replica]
     finite = True
     for place in range(setup.states):
-        finite &= abs(values[place]) < math.inf
+        finite &= (a.extremes[0, place] < values[place]) & (values[place] < a.extremes[1, place])
     for place in range(setup.states + setup.givens, len(values)):
         finite &= abs(values[place]) < math.inf
     return finite

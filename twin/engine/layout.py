@@ -16,7 +16,7 @@ def _record(whole: str = "", real: str = "", keys: str = "") -> np.dtype:
 
 # What is fixed for a scenario.
 SETUP = _record(
-    "step substeps states givens truth_every"  # the grid, and the sizes of the value vector's parts
+    "step substeps states givens varying truth_every"  # the grid, and the sizes of the value vector's parts
     " rates lane_rates outputs tally"  # addresses of the plant's compiled functions
     " logging logged truths"  # whether readings are logged; rows now in the two logs
 )
@@ -27,7 +27,7 @@ ANALYSER = _record("first slots slot_scans cleaning", "blend fouling")
 GROUP = _record("first end scans latency jitter late_by encoding", "lost late")
 SENSOR = _record(
     "place tag analysed dead_time",
-    "sigma share coloured_sigma coloured_time blend low high resolution register_step",
+    "sigma share coloured_sigma coloured_time blend low high resolution register_step register_gain",
 )
 
 # What changes, for each replica.
@@ -50,6 +50,7 @@ class Arrays(NamedTuple):
 
     setup: np.ndarray
     actuators: np.ndarray
+    extremes: np.ndarray  # two rows: for each state, the values past which the integration has run away
     targets: np.ndarray
     waves: np.ndarray
     analysers: np.ndarray

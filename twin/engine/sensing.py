@@ -116,7 +116,7 @@ def poll(a: Arrays, replica: int, number: int, first: int, end: int, now: int, i
             _send(a, replica, sensor.tag, channel.sampled, due, BAD, math.nan, 0.0, horizon)
             continue
         if group.encoding == UINT16:
-            value = sensor.low + np.rint((value - sensor.low) / sensor.register_step) * sensor.register_step
+            value = sensor.low + np.rint((value - sensor.low) * sensor.register_gain) * sensor.register_step
         elif group.encoding == FLOAT32:
             value = np.float64(np.float32(value))
         channel.sent, channel.sent_at = value, channel.sampled

@@ -14,7 +14,9 @@ from twin.runs.reader import Run, open_run
 from twin.runs.stored import stored_scenario
 
 
-def to_minari(runs: Sequence[Run | str | Path], dataset_id: str, *, trust: bool = False, force: bool = False) -> Any:
+def to_minari(
+    runs: Run | str | Path | Sequence[Run | str | Path], dataset_id: str, *, trust: bool = False, force: bool = False
+) -> Any:
     """Write an episode for each run into Minari's local store, and return the dataset.
 
     Each run's actions are played again in its own environment, so an episode's rewards add up to minus its cost.
@@ -31,6 +33,7 @@ def to_minari(runs: Sequence[Run | str | Path], dataset_id: str, *, trust: bool 
     exists = (minari.storage.get_dataset_path(dataset_id) / "data").exists()
     if exists and not force:
         raise InputError(f"the dataset '{dataset_id}' exists. Raise its version, or replace it with --force.")
+    runs = [runs] if isinstance(runs, Run | str | Path) else runs
     opened = [run if isinstance(run, Run) else open_run(run) for run in runs]
     environments = [_environment(run, trust) for run in opened]
     if len({(env.observation_names, env.action_names) for env in environments}) != 1:

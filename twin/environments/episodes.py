@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from twin.building import Underlying, label
+from twin.building import Underlying, fresh, label
 from twin.engine.blueprint import Blueprint
 from twin.environments.interface import Interface, Shaping
 from twin.environments.picture import Picture
@@ -60,7 +60,9 @@ class Episodes:
     def reset(self, seeds: Sequence[int]) -> np.ndarray:
         """Start the runs that `twin run --seed` would, and return their observations."""
         shaping = self.interface.shaping
-        twin = self.twin = Twin(self.blueprint, seed=seeds, estimators=shaping.estimators, needs=self._needs)
+        twin = self.twin = Twin(
+            self.blueprint, seed=seeds, estimators=[*map(fresh, shaping.estimators)], needs=self._needs
+        )
         bases = []
         for replica in range(len(seeds)) if shaping.residual is not None else ():
             bases.append(
@@ -74,9 +76,9 @@ class Episodes:
     def agent(self, part: Any, replica: int = 0) -> Any:
         """An agent for this episode, which must keep the environment's pace. The estimators that it needs join in."""
         twin = self.running()
-        agent = twin.build("agent", part, replica)
-        if (getattr(agent, "period", None) or twin.period) != twin.period:
-            raise InputError(f"'{label(part)}' decides every {agent.period:g} s. Set the scenario's period to that.")
+        agent = twin.build("agent", fresh(part), replica)
+        if (period := getattr(agent, "period", None) or twin.briefing(label(part)).period) != twin.period:
+            raise InputError(f"'{label(part)}' decides every {period:g} s. Set the scenario's period to that.")
         if any(label(name) not in twin.posts for name in getattr(agent, "estimators", {})):
             self._needs |= agent.estimators
             self._replay(twin.seeds, self._actions)
@@ -88,7 +90,10 @@ class Episodes:
         if twin.done:
             raise gymnasium.error.ResetNeeded("the episode is over: call reset() to start another")
         self._actions.append(actions)
-        twin.command(self.interface.commands(actions, twin.view))
+        commands, failures = self.interface.commands(actions, twin.view)
+        for replica, failure in failures:
+            twin.fail(replica, "agent", label(self.interface.shaping.residual), failure)
+        twin.command(commands)
         over = not twin.next_decision()
         before, self._costs = self._costs, twin.floor.arrays.totals[:, 0].copy()
         rewards = before - self._costs
@@ -96,6 +101,8 @@ class Episodes:
             rewards = np.array(
                 [self._reward(twin.truth(r), -reward) for r, reward in enumerate(rewards.tolist())], float
             )
+            if not np.isfinite(rewards).all():
+                raise InputError("the reward function must return a finite number.")
         terminated = over and twin.time < twin.scenario.duration  # the operations finished their work
         return self._observe(twin), rewards, terminated, over and not terminated
 
@@ -132,6 +139,8 @@ class Episodes:
 
 def _randomised(scenario: Scenario, shares: Mapping[str, float]) -> Scenario:
     """Each named parameter gets a factor, drawn once an episode, of up to its share either side of 1."""
+    if not isinstance(shares, Mapping):
+        raise InputError('randomise is a table of shares by parameter, such as {"area": 0.1}.')
     for name, share in shares.items():
         if not isinstance(share, int | float) or not 0 <= share < 1:
             raise InputError(f"randomise: '{name}' needs a share from 0 to 1, such as 0.1 for ±10 %, not {share!r}.")

@@ -10,7 +10,7 @@ from gymnasium.spaces import Box
 from twin.building import Part, Underlying
 from twin.control import Briefing, Failure, View
 from twin.durations import ticks
-from twin.errors import InputError, require
+from twin.errors import InputError, require, unknown
 from twin.jit import lean
 
 Span = tuple[float, float]
@@ -24,7 +24,7 @@ class Shaping:
     """How many of the latest observations to show, newest first."""
     estimators: Sequence[Part] = ()
     estimates: Sequence[str] | Mapping[str, Span] | None = None
-    """Which of their values to show, with spans if need be. By default, every state of the model."""
+    """Which of their values to show, with spans if need be. By default, every state of the model, which `ekf` gives."""
     residual: Part = None
     """An agent whose commands the actions are added to."""
     residual_scale: float = 0.2
@@ -55,6 +55,8 @@ class Interface:
         if not isinstance(wanted, Mapping):
             wanted = {name: model.span(name) for name in wanted}
         self._estimates = dict(wanted)
+        if not all(np.shape(span) == (2,) and span[0] < span[1] for span in self._estimates.values()):
+            raise InputError("each span under estimates must be (low, high), with low below high.")
         latest = [*briefing.observed, *(f"{tag}.age" for tag in briefing.observed), *(f"{n}.estimate" for n in wanted)]
         self._width = len(latest)
         self.names = [f"{name}[-{back}]" if back else name for back in range(shaping.history) for name in latest]
@@ -92,18 +94,17 @@ class Interface:
             raise InputError(f"the action for '{self.controls[broken]}' is not finite. The step was not taken.")
         return rows
 
-    def commands(self, actions: np.ndarray, view: Callable[[int], View]) -> np.ndarray:
-        """What checked actions stand for."""
+    def commands(
+        self, actions: np.ndarray, view: Callable[[int], View]
+    ) -> tuple[np.ndarray, list[tuple[int, Failure]]]:
+        """What checked actions stand for, and each replica whose underlying agent failed."""
         if not self._bases:
             commands = np.empty(actions.shape)
             _scale_commands(actions, self._stops, commands)
-            return commands
-        for replica, base in enumerate(self._bases):
-            base.act(view(replica))
-        low, high = self._stops.T
-        return np.array([[*base.commands.values()] for base in self._bases]) + actions * self.shaping.residual_scale * (
-            high - low
-        )
+            return commands, []
+        failures = [(n, failure) for n, base in enumerate(self._bases) if (failure := base.act(view(n)))]
+        reach = self.shaping.residual_scale * np.ptp(self._stops, axis=1)
+        return np.array([[*base.commands.values()] for base in self._bases]) + actions * reach, failures
 
     def action(self, decided: Mapping[str, float] | Failure, last: Mapping[str, float]) -> np.ndarray:
         """The action that gives an agent's commands, or after a failure the last ones."""
@@ -118,6 +119,8 @@ class Interface:
         values = {
             name: value for estimate in reversed([*view.estimates.values()]) for name, value in estimate.values.items()
         }
+        if len(view.estimates) >= len(self.shaping.estimators) and not self._estimates.keys() <= values.keys():
+            raise unknown("estimate", min(self._estimates.keys() - values.keys()), values, "estimates")
         shares = [
             (values.get(name, (low + high) / 2) - low) / (high - low) for name, (low, high) in self._estimates.items()
         ]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from twin.building import Underlying, build, label
+from twin.building import Underlying, build, fresh, label
 from twin.control import Briefing, Failure, View
 from twin.durations import ticks
 from twin.environments.interface import Interface, Shaping
@@ -29,7 +29,7 @@ class PolicyAgent:
         self.estimators: dict[str, dict[str, Any]] = {
             name: {} for name in self._interface.shaping.estimators if isinstance(name, str)
         }
-        bases = [] if residual is None else [Underlying(build("agent", residual, briefing), briefing)]
+        bases = [] if residual is None else [Underlying(build("agent", fresh(residual), briefing), briefing)]
         self.estimators |= getattr(bases[0].agent, "estimators", {}) if bases else {}
         self._interface.begin(bases)
 
@@ -40,10 +40,10 @@ class PolicyAgent:
         action = (
             policy.predict(observation, deterministic=True)[0] if hasattr(policy, "predict") else policy(observation)
         )
-        if not np.isfinite(action).all():
+        if isinstance(action, np.ndarray) and not np.isfinite(action).all():
             return Failure("the policy's action is not finite")
-        commands = interface.commands(interface.checked(action, (len(interface.controls),)), lambda _: view)
-        return dict(zip(interface.controls, commands[0].tolist(), strict=True))
+        commands, failures = interface.commands(interface.checked(action, (len(interface.controls),)), lambda _: view)
+        return failures[0][1] if failures else dict(zip(interface.controls, commands[0].tolist(), strict=True))
 
 
 def as_agent(policy: Any, name: str | None = None, **shaping: Any) -> type[PolicyAgent]:

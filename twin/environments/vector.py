@@ -24,7 +24,7 @@ class VectorEnvironment(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
     def __init__(
         self, scenario: ScenarioLike, num_envs: int = 1, *, render_mode: str | None = None, **options: Any
     ) -> None:
-        if not isinstance(num_envs, int) or num_envs < 1:
+        if not isinstance(num_envs, int | np.integer) or num_envs < 1:
             raise InputError(f"num_envs must be a whole number from 1 up, not {num_envs!r}.")
         self.episodes = Episodes(scenario, render_mode=render_mode, **options)
         if self.episodes.blueprint.plant.operations is not None:

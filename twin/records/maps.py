@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from twin import plugins
 from twin.errors import InputError
 from twin.records.units import ATMOSPHERE
-from twin.scenario import Scenario, load_scenario
+from twin.scenario import Scenario, anchored, load_scenario
 from twin.settings import Number, Period, Settings, Sigma, Version, read_toml, validate
 
 
@@ -86,7 +86,7 @@ def load_map(given: MapLike) -> tuple[Map, Scenario | None, str]:
             own = chosen.scenario not in plugins.packaged() and (beside.suffix or beside.is_file())
             return chosen, load_scenario(beside if own else chosen.scenario), source
         if chosen.plant is not None:
-            plant = str(folder / chosen.plant) if ".py:" in chosen.plant else chosen.plant
+            plant = anchored(chosen.plant, folder)
             return chosen, load_scenario({"plant": plant, "name": plant.rpartition(":")[2]}), source
     except InputError as error:
         raise InputError(f"{source}: {str(error).removeprefix('scenario: ')}") from None

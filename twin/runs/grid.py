@@ -16,6 +16,7 @@ def on_grid(run: Run, names: Sequence[str], period: float | None = None) -> pd.D
 
     A control is its command in force from each instant. A tag is its latest good reading sampled by then, and
     NaN once that is overdue: older than 1.5 periods or 1.5 of the tag's usual intervals, whichever is longer.
+    Those intervals are in the frame's `attrs`.
     """
     controls = [name for name in run.header.controls if len(run.actions)]
     for name in names:
@@ -38,7 +39,9 @@ def on_grid(run: Run, names: Sequence[str], period: float | None = None) -> pd.D
         else:
             times, values = series.get(name, np.zeros((2, 0)))
             columns[name] = held(times, values, grid, 1.5 * max(period, usual.get(name, 0.0)))
-    return pd.DataFrame(columns, pd.Index(grid, name="time"))
+    frame = pd.DataFrame(columns, pd.Index(grid, name="time"))
+    frame.attrs["intervals"] = usual
+    return frame
 
 
 def held(times: np.ndarray, values: np.ndarray, grid: np.ndarray, oldest: float) -> np.ndarray:
