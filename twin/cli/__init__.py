@@ -1,5 +1,6 @@
 """The `twin` command. A command imports what it needs only when it runs."""
 
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -29,6 +30,8 @@ def application() -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The result is 0 on success, 2 on bad input and 1 on any other failure."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+        sys.stdout.reconfigure(encoding="utf-8")  # a narrower locale could not print every unit and name
     try:
         application()(_spread(sys.argv[1:] if arguments is None else arguments), prog_name="twin")
     except SystemExit as stop:
