@@ -38,4 +38,6 @@ def print_rows(rows: Iterable[Row]) -> None:
     """A Markdown table."""
     print("| What | Plant Twin | Against | Ratio | Target |\n|---|---|---|---|---|")
     for row in rows:
-        print(f"| {row.what} | {row.ours} | {row.against} | {row.ratio:.3g} | {row.target} |", flush=True)
+        print(
+            f"| {row.what} | {row.ours} | {row.against} | {float(f'{row.ratio:.3g}'):,g} | {row.target} |", flush=True
+        )

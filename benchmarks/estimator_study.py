@@ -42,8 +42,9 @@ def fault_errors(run: twin.Run) -> pd.DataFrame:
 
 def small() -> None:
     for scenario, inputs in INPUTS.items():
-        for method, found in scores(scenario, METHODS, range(20)).items():
-            print(scenario, method, summary(found, inputs))
+        for agent in ("hold", "pid"):
+            for method, found in scores(scenario, METHODS, range(20), agent=agent).items():
+                print(scenario, agent, method, summary(found, inputs))
 
 
 def evaporator() -> None:

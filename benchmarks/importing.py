@@ -44,7 +44,7 @@ def measure() -> Iterator[Row]:
         for layout in ("wide", "long"):
             small, large = (seconds(Path(folder), rows, layout, 2) for rows in (100_000, 1_000_000))
             what = f"Importing a million rows, {layout}"
-            yield Row(what, f"{large:.1f} s", f"100,000 rows: {small:.2f} s", large / small, "at most 12")
+            yield Row(what, f"{large:.1f} s", f"100,000 rows: {small:.2f} s", large / small, "≤ 12")
 
 
 if __name__ == "__main__":

@@ -8,9 +8,9 @@ from twin.report.page import COLOURS, cell
 
 HEAD = """# Leaderboard
 
-The suite `standard`, on seeds that nothing was tuned or trained on. Each cost is a mean with its 95 % interval, and
-lower is better; [benchmarking](benchmarking.md) explains the columns. `make leaderboard` rebuilds this page, and
-`twin bench standard --jobs 2 --out standard` gives every KPI and the trends.
+The suite `standard`, on the seeds 0 to 4, with no estimator but an agent's own. Each cost is a mean with its 95 %
+interval, and lower is better; [benchmarking](benchmarking.md) explains the columns. `make leaderboard` rebuilds
+this page, and `twin bench standard --jobs 2 --out standard` gives every KPI and the trends.
 """
 SHOWN = {
     "evaporator": ["brix_rmse", "valve_travel"],

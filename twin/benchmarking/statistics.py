@@ -16,6 +16,8 @@ def interval(values: Sequence[float]) -> tuple[float, float, float]:
     """The mean, and Student's 95 % interval for it. One value gives no interval."""
     from scipy.special import stdtrit
 
+    if len(values) > 1 and min(values) == max(values):  # rounding would give them a spread
+        return (float(values[0]),) * 3
     mean = float(np.mean(values)) if len(values) else math.nan
     reach = (
         stdtrit(len(values) - 1, 0.975) * np.std(values, ddof=1) / len(values) ** 0.5 if len(values) > 1 else math.nan
