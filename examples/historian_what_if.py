@@ -8,8 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 import twin
-from twin.runs.grid import on_grid
-from twin.scenario import find_plant
+from plants.evaporator import EVAPORATOR
 
 FOULED = {"ev04.dessin": 0.9, "ev05.dessin": 0.95}  # shares of the design's heat transfer
 
@@ -37,10 +36,10 @@ ZT160 = "v2"
 
 def write_export(path: Path) -> None:
     """Eight hours under the mill's own PID, as a historian with French settings would save them."""
-    design = find_plant("evaporator").model
+    design = EVAPORATOR.model
     true = {name: share * design[name].nominal for name, share in FOULED.items()}
     shift = twin.run("evaporator-day", agent="plant-pid", seed=1001, duration="8h", settings={"parameters": true})
-    seen = on_grid(shift, list(shift.header.tags), 30)
+    seen = twin.on_grid(shift, list(shift.header.tags), 30)
     spaces = {"PT120": "exhaust", "PT130": "vapour2", "PT140": "vapour3", "PT150": "vapour4", "PT160": "chest5"}
     columns = {"WT100": seen.cane_rate, "FT110": seen.feed_flow, "FT120 (kg/h)": 1000 * seen.steam_flow}
     columns |= {tag: 100 * seen[f"{space}_pressure"] - 101.325 for tag, space in spaces.items()}

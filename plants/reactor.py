@@ -7,6 +7,8 @@ from twin.math import Scalar, exp
 from twin.model import Equations
 from twin.uncertainty import Uncertainty
 
+__all__ = ["REACTOR"]
+
 CONCENTRATION, TEMPERATURE = "µmol/cm³", "100 K"  # the source's scaled units
 
 

@@ -6,6 +6,8 @@ from twin import Model, Plant, Sensor, Signal, Signals, Totals, Trend, parameter
 from twin.model import Equations
 from twin.uncertainty import Uncertainty
 
+__all__ = ["TANKS"]
+
 
 @dataclass(frozen=True)
 class Tanks:

@@ -18,9 +18,10 @@ from twin.cli import application
 FIXTURES = Path(__file__).parent / "fixtures"
 V1 = FIXTURES / "v1"
 PACKAGES = ["twin", "twin.math", "twin.report", "twin.tables", "agents"]
-PACKAGES += [f"plants.{name}" for name in ("evaporator", "bof", "furnace")]
+PACKAGES += [f"plants.{name}" for name in ("evaporator", "bof", "furnace", "tanks", "reactor")]
 PACKAGES += [f"estimators.{name}" for name in ("dynamic", "identification", "neural", "reconciliation")]
 INTERNAL = {"Twin": {"build", "decision", "evidence", "fail", "report", "oracle"}, "Model": {"call"}}
+INTERNAL["Recorder"] = {"attach", "on_action", "on_event", "on_estimate", "on_record"}
 
 
 def signature(function):

@@ -29,7 +29,9 @@ if TYPE_CHECKING:
     from twin.replaying.replays import replay
     from twin.replaying.verifying import verify
     from twin.running import run
+    from twin.runs.grid import on_grid
     from twin.runs.reader import Run, open_run
+    from twin.runs.recorder import Recorder
     from twin.scenario import Scenario, load_scenario
     from twin.shop import Shop
     from twin.simulation import Twin
@@ -52,6 +54,7 @@ __all__ = [
     "Plant",
     "PollGroup",
     "Reading",
+    "Recorder",
     "Run",
     "Scenario",
     "Sensor",
@@ -71,6 +74,7 @@ __all__ = [
     "import_record",
     "load_scenario",
     "math",
+    "on_grid",
     "open_run",
     "parameter",
     "replay",
@@ -103,7 +107,9 @@ __getattr__ = exports(
         "replaying.replays": "replay",
         "replaying.verifying": "verify",
         "running": "run",
+        "runs.grid": "on_grid",
         "runs.reader": "Run open_run",
+        "runs.recorder": "Recorder",
         "scenario": "Scenario load_scenario",
         "shop": "Shop",
         "simulation": "Twin",
