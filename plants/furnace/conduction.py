@@ -21,9 +21,9 @@ class Grid:
         self.depths = np.concatenate([[0.0], np.sort(highest.deriv().roots().real)[count - 1 :], [1.0]])
         self.weights = 2 / (degree * (degree + 1) * highest(self.depths) ** 2)
         self.weights[0] /= 2  # the core is shared with the other half
-        self._modes = [legendre.Legendre.basis(2 * k) for k in range(count)]
-        self._to_modes = np.linalg.inv(np.array([mode(self.depths) for mode in self._modes]).T)
-        slopes = np.array([mode.deriv()(self.depths) for mode in self._modes]).T @ self._to_modes
+        modes = [legendre.Legendre.basis(2 * k) for k in range(count)]
+        to_modes = np.linalg.inv(np.array([mode(self.depths) for mode in modes]).T)
+        slopes = np.array([mode.deriv()(self.depths) for mode in modes]).T @ to_modes
         self.laplacian = -(slopes.T * self.weights) @ slopes / self.weights[:, None]
 
     def heating(self, potentials: Sequence[Scalar], flux: Scalar, half_thickness: Scalar) -> list[Scalar]:
