@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from twin.environments.single import Environment
     from twin.environments.vector import VectorEnvironment
     from twin.modelling.balances import Balances, Drifting
+    from twin.modelling.delays import Delay
     from twin.modelling.instruments import Actuator, Analyser, PollGroup, Sensor
     from twin.modelling.model import Model, Signal, Signals, parameter
     from twin.modelling.plant import Plant, Totals, Trend
@@ -63,6 +64,7 @@ __all__ = [
     "Balances",
     "Benchmark",
     "Briefing",
+    "Delay",
     "Drifting",
     "Environment",
     "Estimate",
@@ -120,6 +122,7 @@ __getattr__, __dir__ = exports(
         "environments.vector": "VectorEnvironment",
         "math": "",
         "modelling.balances": "Balances Drifting",
+        "modelling.delays": "Delay",
         "modelling.instruments": "Actuator Analyser PollGroup Sensor",
         "modelling.model": "Model Signal Signals parameter",
         "modelling.plant": "Plant Totals Trend",

@@ -117,13 +117,22 @@ class PollGroup(Settings):
 class Actuator(Settings):
     """How an input follows its command. With the defaults, it follows at once and exactly, within its bounds.
 
+    A command waits for the dead time, is rounded to the resolution, and must overcome the stiction. The drive then
+    moves towards it, through the lag and the rate limit, and takes the input along once the backlash is used up.
+    Times are in seconds, or text such as "30s". Distances are in the input's unit.
+
     Attributes:
-        travel_time: The time that it needs from one stop to the other, in seconds or as text such as "30s".
-        stiction: It ignores a command that is within this distance of the last one that it followed, in the
-            input's unit. It always follows a command to a stop.
+        travel_time: The time that it needs from one stop to the other.
+        stiction: It ignores a command that is within this distance of the last one that it followed. It always
+            follows a command to a stop.
         low: Its lower stop, inside the input's bounds. By default, the lower bound.
         high: Its upper stop, inside the input's bounds. By default, the upper bound.
         move_cost: What is added to the run's `cost` for each unit that it travels.
+        dead_time: How long a command takes to reach it.
+        lag: The time constant of its first-order lag.
+        backlash: The travel that is lost when it reverses. It starts in the middle of this play. A command to a stop
+            still takes the input all the way there.
+        resolution: The step to which commands are rounded. With 0 they are not rounded.
     """
 
     travel_time: Duration = 0.0
@@ -131,6 +140,10 @@ class Actuator(Settings):
     low: Number | None = None
     high: Number | None = None
     move_cost: Size = 0.0
+    dead_time: Duration = 0.0
+    lag: Duration = 0.0
+    backlash: Size = 0.0
+    resolution: Size = 0.0
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

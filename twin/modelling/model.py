@@ -12,6 +12,7 @@ import numpy as np
 
 from twin.base.errors import InputError, require
 from twin.math import Scalar
+from twin.modelling.delays import Delay, check_delays, starting_values
 from twin.modelling.signals import Signal, Signals, parameter_signals, replace_parameters
 from twin.modelling.signals import parameter as parameter  # the first release had it in this module
 
@@ -23,9 +24,9 @@ Equations = tuple[Mapping[str, Scalar], Mapping[str, Scalar]]
 class Model:
     """Ordinary differential equations over named signals. One model serves simulation, estimation and control.
 
-    All of a model's values lie in one *value vector*: states, inputs, disturbances, parameters, outputs. The three
-    in the middle are what the equations take as given, and are called the *givens*. `model["name"]` is the `Signal`
-    of that name.
+    All of a model's values lie in one *value vector*: states, inputs, disturbances, delayed signals, parameters,
+    outputs. The four in the middle are what the equations take as given, and are called the *givens*.
+    `model["name"]` is the `Signal` of that name.
 
     Attributes:
         states: The signals that the equations integrate.
@@ -39,10 +40,11 @@ class Model:
             path, such as "pipe.length".
         jumps: Sudden changes, such as a furnace's walk. Each is a function like the dynamics that returns the new
             values of some states, under the name of a disturbance that counts how often it has happened.
+        delays: The dead times. Each `Delay` gives the dynamics one more signal: another one as it was a while ago.
 
     Raises:
-        InputError: If a name is declared twice or is "time", or an input has no finite bounds. A mistake in the
-            dynamics is reported when they are first used.
+        InputError: If a name is declared twice or is "time", an input has no finite bounds, or a delay names
+            something that does not exist. A mistake in the dynamics is reported when they are first used.
 
     Example:
         >>> import twin
@@ -66,9 +68,11 @@ class Model:
     outputs: Sequence[Signal] = ()
     parameters: Any = None
     jumps: Mapping[str, Callable[[Signals, Any], Mapping[str, Scalar]]] = field(default_factory=dict)
+    delays: Sequence[Delay] = ()
 
     def __post_init__(self) -> None:
-        counts = Counter(_names(self.signals))
+        check_delays(self.delays, (*self.states, *self.inputs, *self.disturbances, *self.outputs), self.constants)
+        counts = Counter(self._all_names())
         for name, count in counts.items():
             if count > 1:
                 raise InputError(f"the model declares '{name}' twice. Rename one of them.")
@@ -77,6 +81,10 @@ class Model:
         for signal in self.inputs:
             if not -math.inf < signal.low < signal.high < math.inf:
                 raise InputError(f"the input '{signal.name}' needs finite bounds, with low below high.")
+            _check_levels(signal)
+        for signal in (*self.states, *self.disturbances, *self.outputs):
+            if signal.levels:
+                raise InputError(f"'{signal.name}' has levels, but only an input can. Remove them.")
 
     @cached_property
     def constants(self) -> tuple[Signal, ...]:
@@ -84,9 +92,24 @@ class Model:
         return tuple(parameter_signals(self.parameters))
 
     @cached_property
+    def delayed(self) -> tuple[Signal, ...]:
+        """The signal that each delay gives. It has the unit, the bounds and the starting value of its source."""
+        if not self.delays:
+            return ()
+        declared = (*self.states, *self.inputs, *self.disturbances, *self.constants, *self.outputs)
+        by_name = {signal.name: signal for signal in declared}
+        nominal = np.array([by_name[name].nominal if name in by_name else 0.0 for name in self.index])
+        starts = starting_values(self.delays, self.function, self.index, nominal)
+        signals = []
+        for delay, start in zip(self.delays, starts, strict=True):
+            about = f"{delay.of}, after its dead time"
+            signals.append(replace(by_name[delay.of], name=delay.name, nominal=start, about=about, levels=()))
+        return tuple(signals)
+
+    @cached_property
     def givens(self) -> tuple[Signal, ...]:
-        """The inputs, disturbances and parameters, in that order."""
-        return (*self.inputs, *self.disturbances, *self.constants)
+        """The inputs, disturbances, delayed signals and parameters, in that order."""
+        return (*self.inputs, *self.disturbances, *self.delayed, *self.constants)
 
     @cached_property
     def signals(self) -> tuple[Signal, ...]:
@@ -96,7 +119,26 @@ class Model:
     @cached_property
     def index(self) -> dict[str, int]:
         """The place of each signal and parameter in the value vector, by name."""
-        return {signal.name: place for place, signal in enumerate(self.signals)}
+        return {name: place for place, name in enumerate(self._all_names())}
+
+    def _all_names(self) -> list[str]:
+        """The names in the value vector. Unlike `signals`, they are known before the equations are traced."""
+        before = _names([*self.states, *self.inputs, *self.disturbances])
+        after = _names([*self.constants, *self.outputs])
+        return [*before, *(delay.name for delay in self.delays), *after]
+
+    def dead_time(self, delay: Delay) -> float:
+        """Find the nominal length of a delay, whether it is fixed or a parameter.
+
+        Args:
+            delay: One of the model's `delays`.
+
+        Returns:
+            Its dead time, in seconds.
+        """
+        if isinstance(delay.seconds, str):
+            return self[delay.seconds].nominal
+        return float(delay.seconds)
 
     def __getitem__(self, name: str) -> Signal:
         require("signal", name, self.index)
@@ -106,7 +148,7 @@ class Model:
     def function(self) -> casadi.Function:
         """The equations as a CasADi function, from the vectors (states, givens) to the vectors (rates, outputs)."""
         states = casadi.SX.sym("states", len(self.states))
-        givens = casadi.SX.sym("givens", len(self.givens))
+        givens = casadi.SX.sym("givens", len(self.index) - len(self.states) - len(self.outputs))
         result = self.call(self.dynamics, casadi.vertcat(states, givens))
         if not (isinstance(result, tuple) and len(result) == 2):
             raise InputError("the plant's dynamics must return two dictionaries: (rates, outputs).")
@@ -182,7 +224,8 @@ class Model:
         """Evaluate the equations at one point.
 
         Args:
-            values: The values of some states or givens, by name. The others have their nominal values.
+            values: The values of some states or givens, by name. The others have their nominal values. A delayed
+                signal that is not named has the value of its source.
 
         Returns:
             Two dictionaries: each state's rate of change per second, and each output's value.
@@ -190,7 +233,11 @@ class Model:
         Raises:
             InputError: If a name is not that of a state or a given.
         """
-        vector = self.with_values(values or {}).nominal
+        values = dict(values or {})
+        delayed = {delay.name: values.pop(delay.name) for delay in self.delays if delay.name in values}
+        vector = self.with_values(values).nominal.copy()
+        for name, value in delayed.items():
+            vector[self.index[name]] = value
         state_count = len(self.states)
         states = vector[:state_count]
         givens = vector[state_count : state_count + len(self.givens)]
@@ -201,17 +248,17 @@ class Model:
         """Make a model with the same equations and other nominal values. This one does not change.
 
         Args:
-            values: The new nominal values of some states or givens, by name.
+            values: The new nominal values of some states, inputs, disturbances or parameters, by name.
 
         Returns:
             The model with those values.
 
         Raises:
-            InputError: If a name is not that of a state or a given.
+            InputError: If a name is none of those.
         """
         if not values:
             return self
-        settable = _names([*self.states, *self.givens])
+        settable = _names([*self.states, *self.inputs, *self.disturbances, *self.constants])
         for name in values:
             require("signal or parameter", name, settable)
         model = replace(
@@ -223,6 +270,13 @@ class Model:
         )
         model.__dict__["function"] = self.function  # the trace holds no values, so it is shared
         return model
+
+
+def _check_levels(signal: Signal) -> None:
+    if not signal.levels:
+        return
+    if (signal.low, signal.high) != (signal.levels[0], signal.levels[-1]):
+        raise InputError(f"the bounds of '{signal.name}' must be its lowest and highest levels. Leave them out.")
 
 
 def _names(signals: Sequence[Signal]) -> list[str]:

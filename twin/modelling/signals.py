@@ -1,7 +1,7 @@
 """The named quantities of a model: its signals, and its parameters seen as signals."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass, replace
 from typing import Any, Literal
 
@@ -21,6 +21,8 @@ class Signal:
             if it leaves them by more than their span.
         high: Its upper bound.
         about: A few words on what it is.
+        levels: The only values that an input can take, such as (0, 1) for a pump that is off or on. A command goes to
+            the nearest. The lowest and the highest are the input's bounds.
     """
 
     name: str
@@ -29,6 +31,26 @@ class Signal:
     low: float = -math.inf
     high: float = math.inf
     about: str = ""
+    levels: Sequence[float] = ()
+
+    def __post_init__(self) -> None:
+        levels = _checked_levels(self)
+        object.__setattr__(self, "levels", levels)
+        if levels and self.low == -math.inf:
+            object.__setattr__(self, "low", levels[0])
+        if levels and self.high == math.inf:
+            object.__setattr__(self, "high", levels[-1])
+
+
+def _checked_levels(signal: Signal) -> tuple[float, ...]:
+    """A signal's levels, in rising order."""
+    try:
+        levels = tuple(sorted({float(level) for level in signal.levels}))
+    except (TypeError, ValueError):
+        raise InputError(f"the levels of '{signal.name}' must be numbers, such as levels=(0, 1).") from None
+    if len(levels) == 1 or not all(map(math.isfinite, levels)):
+        raise InputError(f"'{signal.name}' needs at least two different, finite levels.")
+    return levels
 
 
 class Signals:

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from twin.base import plugins
 from twin.base.durations import spell, ticks
 from twin.base.errors import InputError, require
 from twin.modelling.instruments import PollGroup, Sensor
@@ -27,11 +26,9 @@ def check(scenario: Scenario, plant: Plant) -> None:
     _check_sensors(scenario, plant.model)
     _check_analysers(scenario)
     _check_disturbances(scenario, plant)
-    _check_faults(scenario)
+    _check_faults(scenario, plant.model)
     _check_names_and_rates("disturbances", scenario.disturbances, scenario.duration)
     _check_names_and_rates("faults", scenario.faults, scenario.duration)
-    _check_registered("agent", [scenario.agent])
-    _check_registered("estimator", scenario.estimators)
 
 
 def expand_disturbance(disturbance: Disturbance, plant: Plant) -> tuple[str, Disturbance]:
@@ -190,11 +187,14 @@ def _check_disturbances(scenario: Scenario, plant: Plant) -> None:
             require("disturbance or parameter", str(expanded.signal), targets)
 
 
-def _check_faults(scenario: Scenario) -> None:
+def _check_faults(scenario: Scenario, model: Model) -> None:
+    inputs = [signal.name for signal in model.inputs]
     enabled_tags = [tag for tag, sensor in scenario.sensors.items() if sensor.enabled]
     for place, fault in enumerate(scenario.faults):
         key = f"faults.{place}"
-        if fault.tag is None:
+        if fault.input is not None:
+            require("input", fault.input, inputs, f"{key}.input")
+        elif fault.tag is None:
             require("poll group", str(fault.group), poll_groups(scenario), f"{key}.group")
         else:
             tags = enabled_tags if fault.enabled else list(scenario.sensors)
@@ -209,10 +209,3 @@ def _check_names_and_rates(key: str, upsets: Sequence[Upset], duration: float) -
             raise InputError(f"{key}.{place}.name: '{upset.name}' is used twice. Rename one.")
         if upset.every is not None and duration / upset.every > MOST_EVENTS:
             raise InputError(f"{key}.{place}.every: over the limit of {MOST_EVENTS:,} in a run. Lengthen it.")
-
-
-def _check_registered(kind: str, names: Iterable[str]) -> None:
-    """Raise if a plain name is not registered. A `module:Name` is not looked for until it is built."""
-    for name in names:
-        if not plugins.is_reference(name):
-            require(kind, name, plugins.names(kind), kind)

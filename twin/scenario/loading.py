@@ -1,13 +1,13 @@
 """From a name, a file or a table to a checked `Scenario`: `extends`, the plant's defaults and `--set`."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from twin.base import plugins
-from twin.base.errors import InputError, unknown
+from twin.base.errors import InputError, require, unknown
 from twin.base.settings import parse_toml, read_toml, validate
 from twin.modelling.plant import Plant
 from twin.scenario.checks import check, errors_at
@@ -201,7 +201,16 @@ def _checked(table: dict[str, Any], source: str) -> Scenario:
     scenario = scenario.model_copy(update=upsets)
     with errors_at(source):
         check(scenario, find_plant(scenario.plant))
+        _check_registered("agent", [scenario.agent])
+        _check_registered("estimator", scenario.estimators)
     return scenario
+
+
+def _check_registered(kind: str, names: Iterable[str]) -> None:
+    """Raise if a plain name is not registered. A `module:Name` is not looked for until it is built."""
+    for name in names:
+        if not plugins.is_reference(name):
+            require(kind, name, plugins.names(kind), kind)
 
 
 def _with_names(upsets: Sequence[Disturbance | Fault]) -> tuple[Disturbance | Fault, ...]:
@@ -217,6 +226,8 @@ def _with_names(upsets: Sequence[Disturbance | Fault]) -> tuple[Disturbance | Fa
 
 
 def _default_name(upset: Disturbance | Fault) -> str:
+    if isinstance(upset, Fault) and upset.input is not None:  # apart from a sensor with the input's name
+        return f"{upset.input}-valve-{upset.kind}"
     target = upset.signal if isinstance(upset, Disturbance) else upset.tag or upset.group
     return f"{target}-{upset.kind}" if target else upset.kind
 

@@ -53,9 +53,9 @@ class Scenario(Settings):
         disturbances: The changes to disturbance signals and parameters during the run. Each is written like
             {"kind": "step", "signal": "load", "size": 2, "start": "1h"}. The general kinds are step, ramp, wander,
             sine and recorded.
-        faults: The faults of sensors and the outages of poll groups during the run. Each is written like
-            {"kind": "bias", "tag": "level", "size": 0.5, "start": "20min"}. The kinds are bias, drift, spike, stuck,
-            dropout and outage.
+        faults: The faults of sensors and valves, and the outages of poll groups. Each is written like
+            {"kind": "bias", "tag": "level", "size": 0.5, "start": "20min"}. A sensor's kinds are bias, drift, spike,
+            stuck and dropout. A valve is named by its "input", and its kinds are stuck, stiction, bias and gain.
     """
 
     version: Version = 1

@@ -9,8 +9,15 @@ from twin.base.durations import seconds, spell
 from twin.base.errors import InputError, require
 from twin.base.settings import Duration, Number, Period, Settings, Share, Size, number
 
-FAULT_KINDS = ("bias", "drift", "spike", "stuck", "dropout", "outage")
+SENSOR_FAULT_KINDS = ("bias", "drift", "spike", "stuck", "dropout")
+VALVE_FAULT_KINDS = ("stuck", "stiction", "bias", "gain")
+FAULT_KINDS = (*SENSOR_FAULT_KINDS, "outage", "stiction", "gain")
 DISTURBANCE_KINDS = ("step", "ramp", "wander", "sine", "recorded")
+
+_MEANING_OF_SIZE = {
+    "stiction": "It is the change of command that the valve ignores.",
+    "gain": "It is a factor: write 0.8 for a valve that gives 20 % too little.",
+}
 
 
 def _or_range(read: Callable[[object], float]) -> PlainValidator:
@@ -135,32 +142,50 @@ def _check_record(times: tuple[float, ...], values: tuple[float, ...]) -> None:
 
 
 class Fault(Upset):
-    """A fault of one sensor, or an outage of a poll group.
+    """A fault of one sensor or of one valve, or an outage of a poll group.
 
     Attributes:
         kind: One of `FAULT_KINDS`.
         tag: The faulty sensor's tag.
         group: The poll group that has an outage.
         probability: The share of readings that a lasting spike fault hits.
+        input: The input whose actuator is faulty. The `size` of a gain is the factor on the valve's opening.
     """
 
     kind: Annotated[str, AfterValidator(_fault_kind)]
     tag: str | None = None
     group: str | None = None
     probability: Share = Field(default=1.0, gt=0)
+    input: str | None = None
 
     @model_validator(mode="after")
     def _suits_its_kind(self) -> Self:
-        target = "group" if self.kind == "outage" else "tag"
+        target = self._target_key()
         self._needs(target)
         keys = [target, "start", "duration", "every"]
-        if self.kind in ("bias", "drift", "spike"):
+        if self.kind not in ("stuck", "dropout", "outage"):
             self._needs("size")
             keys.append("size")
         if self.kind == "spike":
             keys.append("probability")
         self._takes_only(*keys)
+        if self.kind in ("stiction", "gain") and self._least_size() < 0:
+            raise InputError(f"the size of a {self.kind} cannot be below 0. {_MEANING_OF_SIZE[self.kind]}")
         return self
+
+    def _target_key(self) -> str:
+        """The key that names what this fault strikes."""
+        if self.input is not None and self.tag is not None:
+            raise InputError("a fault has both 'tag' and 'input'. Keep 'tag' for a sensor, or 'input' for a valve.")
+        if self.input is not None:
+            require("fault kind for an input", self.kind, VALVE_FAULT_KINDS)
+            return "input"
+        if self.kind == "outage":
+            return "group"
+        return "tag" if self.kind in SENSOR_FAULT_KINDS else "input"
+
+    def _least_size(self) -> float:
+        return self.size[0] if isinstance(self.size, tuple) else self.size or 0.0
 
 
 class Move(Settings):
