@@ -1,12 +1,13 @@
 """What agents and estimators are given, and what they return. Nothing here leads back to the truth."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from twin.control.readings import Arrivals, Readings
+from twin.math import Scalar
 from twin.modelling.instruments import Actuator, Sensor
-from twin.modelling.model import Model, Signal
+from twin.modelling.model import Model, Signal, Signals
 from twin.scenario.upsets import Move
 
 
@@ -36,6 +37,8 @@ class Briefing:
         step: The seconds between scans of the instruments.
         substeps: The number of integration steps in one `step`.
         seed: A seed for the agent's own random numbers. It is not the run's seed.
+        tally: The plant's function `tally(s, p)`, whose `cost` is the rate by which agents are ranked.
+        limits: The lower and upper operating limits of some signals.
     """
 
     plant: str
@@ -56,6 +59,8 @@ class Briefing:
     step: float
     substeps: int
     seed: int
+    tally: Callable[[Signals, Any], Mapping[str, Scalar]] | None = None
+    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     def scheduled(self, time: float) -> dict[str, float]:
         """Find what the schedule asks of each control at some time.

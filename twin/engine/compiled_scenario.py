@@ -95,6 +95,8 @@ class CompiledScenario:
             step=scenario.step,
             substeps=scenario.substeps,
             seed=seed,
+            tally=self.plant.tally,
+            limits=dict(self.plant.limits),
         )
 
     def _observed_spans(self) -> dict[str, tuple[float, float]]:
