@@ -68,14 +68,18 @@ class Prbs:
     def act(self, view: View) -> dict[str, float] | Failure:
         """The other agent's commands, plus the present bits."""
         failure = self._base.act(view)
-        if failure:
+        if failure and failure.fallback is None:
             return failure
         commands = dict(self._base.commands)
         position = self._first_bit + int(view.time / self._bit_duration + _ROUNDING)
         for name, amplitude in self._amplitudes.items():
             commands[name] += amplitude * self._bits[position % PERIOD]
             position += PERIOD // len(self._amplitudes)  # the next control's shift
-        return commands
+        return Failure(failure.reason, commands) if failure else commands
+
+    def remarks(self) -> list[str]:
+        """What the other agent has to say."""
+        return self._base.remarks.take()
 
 
 def _amplitudes(

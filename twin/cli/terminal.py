@@ -3,10 +3,11 @@
 import json
 import math
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
@@ -14,8 +15,13 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
+from twin.base.durations import spell
 from twin.base.outputs import plain
 
+if TYPE_CHECKING:
+    from twin.control.events import Event
+
+_MOST_REMARKS = 40  # different sentences that are printed
 _PIPE_WIDTH = 200  # characters; wide, so that a table in a file or a pipe is seldom folded
 
 
@@ -57,6 +63,34 @@ def print_notes(notes: Iterable[str]) -> None:
     """Print remarks on standard error, where they cannot spoil `--json`."""
     for note in notes:
         print(f"note: {note}", file=sys.stderr)
+
+
+@contextmanager
+def printing_remarks() -> Iterator[None]:
+    """Print on standard error what agents say meanwhile. A sentence is printed once, and its repeats are counted."""
+    from twin.control.remarks import listening
+
+    counts: Counter[str] = Counter()
+    unprinted = 0
+
+    def hear(remark: "Event") -> None:
+        nonlocal unprinted
+        if remark.note in counts:
+            counts[remark.note] += 1
+        elif len(counts) < _MOST_REMARKS:
+            counts[remark.note] = 1
+            when = f" at {spell(remark.time)}" if remark.time else ""
+            print(f"{remark.target}{when}: {remark.note}", file=sys.stderr)
+        else:
+            unprinted += 1
+
+    try:
+        with listening(hear):
+            yield
+    finally:
+        print_notes(f"said {count} times in all: {sentence}" for sentence, count in counts.items() if count > 1)
+        if unprinted:
+            print_notes([f"{unprinted} more remarks were not printed. With --out, the run's events hold them all."])
 
 
 def print_written(*paths: Path | None) -> None:

@@ -12,7 +12,8 @@ from typing import Any
 
 from twin.base import plugins
 from twin.base.errors import InputError, require
-from twin.control.protocols import Briefing, Failure, View
+from twin.control.protocols import Action, Briefing, Failure, View
+from twin.control.remarks import Remarks
 
 Part = Any
 """An agent or estimator: its name, its class, an instance of it, or a plain function of the view."""
@@ -58,17 +59,23 @@ class Underlying:
 
     def __init__(self, agent: Any, briefing: Briefing) -> None:
         self.agent = agent
+        self.remarks = Remarks(agent)
         self.commands: dict[str, float] = {}
         self._controls = {control.name: control for control in briefing.controls}
 
     def act(self, view: View) -> Failure | None:
-        """Bring `commands` up to date. After a failure they stay as they were."""
+        """Bring `commands` up to date. After a failure they are its fallback, or else stay as they were."""
         if not self.commands:
             self.commands = {name: view.commands[name] for name in self._controls}
         own_view = replace(view, commands={**view.commands, **self.commands})
         action = self.agent.act(own_view)
-        if isinstance(action, Failure):
+        if not isinstance(action, Failure):
+            return self._follow(action)
+        if action.fallback is None or self._follow(action.fallback) is None:
             return action
+        return Failure(f"{action.reason}, and its fallback is not finite")
+
+    def _follow(self, action: Action) -> Failure | None:
         if not math.isfinite(sum(action.values())):
             return Failure(f"its action {dict(action)} is not finite")
         for name, value in action.items():

@@ -12,7 +12,7 @@ class Event(NamedTuple):
 
     time: float
     end: float
-    category: str  # disturbance, fault, failure or operation
+    category: str  # disturbance, fault, failure, operation or remark
     kind: str
     target: str = ""
     size: float = math.nan

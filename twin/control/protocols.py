@@ -100,13 +100,16 @@ class Estimate:
 class Failure:
     """What an agent or estimator returns when it has no result.
 
-    The last good action or estimate stays in force, and the run counts the failure.
+    The run counts the failure. The last good action or estimate stays in force, unless an agent gives a fallback.
 
     Attributes:
         reason: What went wrong. It is shown in the run's events and in its report.
+        fallback: An agent's commands to use in the meantime, by the control's name, such as those of a simpler
+            controller. A control that is left out stays as it is.
     """
 
     reason: str
+    fallback: Mapping[str, float] | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -146,6 +149,9 @@ class Agent(Protocol):
 
     It may have the attributes `period` (seconds between its decisions), `oracle` (True to see the truth) and
     `estimators` (the registered estimators that it needs, each with its default options).
+
+    It may also have a method `remarks()`, which returns a list of the sentences that it has to say since the last
+    call. That is called before the first decision and after each. The sentences become events of the run.
     """
 
     def act(self, view: View) -> Action | Failure:
@@ -156,7 +162,7 @@ class Agent(Protocol):
 
         Returns:
             Commands by the control's name, each in the control's own unit. A control that is left out stays as it
-            is. A `Failure` leaves them all as they are.
+            is. A `Failure` leaves them all as they are, unless it has a `fallback`.
         """
         ...
 

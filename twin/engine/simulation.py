@@ -14,6 +14,7 @@ from twin.control.construction import Part, build, fresh, label
 from twin.control.estimator_runner import EstimatorRunner
 from twin.control.events import Event, Watcher
 from twin.control.protocols import Briefing, Estimate, Failure, View
+from twin.control.remarks import Remarks, tell_listener
 from twin.engine import estimation
 from twin.engine.arguments import check_option_names, checked_action, checked_period, checked_seeds, period_of
 from twin.engine.clock import Clock, Turn
@@ -93,6 +94,7 @@ class Twin:
         self.agent_name = "external" if agent is None else label(agent)
         check_option_names(self.scenario, [self.agent_name, *map(label, estimators)])
         self.agents = self._build_agents(agent)
+        self._remarks = [remarks for remarks in map(Remarks, self.agents) if remarks]
         if self.agents:
             needs = getattr(self.agents[0], "estimators", {})
         self.runners = self._build_estimators(estimators, dict(needs or {}))
@@ -165,7 +167,8 @@ class Twin:
 
         Args:
             action: The commands, each in its input's unit. A control that is left out keeps its last command. After
-                a `Failure`, or a command that is not finite, all controls keep theirs and a failure is counted.
+                a `Failure`, or a command that is not finite, a failure is counted and all controls keep theirs,
+                unless the `Failure` has a fallback.
 
         Raises:
             InputError: If the action is not a dictionary of numbers, or names something that is not a control.
@@ -338,6 +341,8 @@ class Twin:
 
     def _start_processes(self) -> None:
         start_upsets(self.plant_state, self.report)
+        if self._remarks:
+            self.clock.process(self._opening_remarks())
         if self.runners:
             self.plant_state.listen(partial(estimation.deliver, self.runners))
         plant = self.compiled.plant
@@ -384,13 +389,34 @@ class Twin:
             rows.append(self._commands_for(action, replica))
         self.decisions += len(rows)
         self.command(np.array(rows))
+        if self._remarks:
+            self._report_remarks()
+
+    def _opening_remarks(self) -> Process:
+        """What the agents have to say once they are built. It waits for the start, so that a recorder hears it."""
+        self._report_remarks()
+        yield from ()
+
+    def _report_remarks(self) -> None:
+        for replica, remarks in enumerate(self._remarks):
+            for sentence in remarks.take():
+                event = Event(self.time, self.time, "remark", "agent", self.agent_name, note=sentence)
+                self.report(range(replica, replica + 1), event)
+                if replica == 0:
+                    tell_listener(event)
 
     def _commands_for(self, action: Any, replica: int) -> list[float]:
-        """The command to each control that an action stands for. After a failure they are the last good ones."""
+        """The command to each control that an action stands for. After a failure, its fallback or the last ones."""
         controls = self.scenario.controls
         last = self.plant_state.commands(replica)
         commands = checked_action(action, controls, last, self.agent_name)
+        if not isinstance(commands, Failure):
+            return commands
+        failure = commands
+        fallback = {} if failure.fallback is None else failure.fallback
+        commands = checked_action(fallback, controls, last, self.agent_name)
         if isinstance(commands, Failure):
-            self.fail(replica, "agent", self.agent_name, commands)
-            return [last[name] for name in controls]
+            failure = Failure(f"{failure.reason}, and its fallback is not finite")
+            commands = [last[name] for name in controls]
+        self.fail(replica, "agent", self.agent_name, failure)
         return commands

@@ -90,8 +90,10 @@ class PolicySpaces:
         return commands, []
 
     def action(self, decided: Mapping[str, float] | Failure, last: Mapping[str, float]) -> np.ndarray:
-        """The action that gives the commands which an agent has decided. After a failure it gives the last ones."""
-        if isinstance(decided, Failure) or not math.isfinite(sum(decided.values())):
+        """The action that gives the commands which an agent has decided. Those that it left out are the last."""
+        if isinstance(decided, Failure):
+            decided = decided.fallback or {}
+        if not math.isfinite(sum(decided.values())):
             decided = {}
         for name in decided:
             require("control", name, self.controls, "the agent's action")

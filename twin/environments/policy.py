@@ -28,12 +28,12 @@ class PolicyAgent:
         self._interface = PolicySpaces(briefing, options)
         self.observation_names = self._interface.names
         self.estimators: dict[str, dict[str, Any]] = {name: {} for name in options.estimators if isinstance(name, str)}
-        bases = []
+        self._bases: list[Underlying] = []
         if options.residual is not None:
             base = build("agent", fresh(options.residual), briefing)
             self.estimators |= getattr(base, "estimators", {})
-            bases.append(Underlying(base, briefing))
-        self._interface.begin(bases)
+            self._bases.append(Underlying(base, briefing))
+        self._interface.begin(self._bases)
 
     def act(self, view: View) -> dict[str, float] | Failure:
         """The policy's action, as commands."""
@@ -45,10 +45,15 @@ class PolicyAgent:
             return Failure("the policy's action is not finite")
         action = interface.check_actions(action, (len(interface.controls),))
         commands, failures = interface.commands(action, lambda _: view)
-        if failures:
-            _, failure = failures[0]
-            return failure
-        return dict(zip(interface.controls, commands[0].tolist(), strict=True))
+        decided = dict(zip(interface.controls, commands[0].tolist(), strict=True))
+        if not failures:
+            return decided
+        _, failure = failures[0]
+        return failure if failure.fallback is None else Failure(failure.reason, decided)
+
+    def remarks(self) -> list[str]:
+        """What the agent underneath has to say, if the actions are residual."""
+        return [sentence for base in self._bases for sentence in base.remarks.take()]
 
     def _decide(self, observation: np.ndarray) -> Any:
         if hasattr(self._policy, "predict"):
