@@ -7,6 +7,7 @@ import numpy as np
 
 from twin.control.events import Event
 from twin.control.protocols import Estimate
+from twin.scenario.upsets import VALVE_FAULT
 
 Z95 = 1.959964
 """Half the width of a normal distribution's 95 % interval, in standard deviations."""
@@ -40,8 +41,8 @@ class Score:
         self._reading_squared_errors = np.zeros(len(tags))
 
     def add_fault(self, event: Event) -> None:
-        """Note a fault that has begun. Dropouts and outages announce themselves, and do not count."""
-        if event.kind not in _SELF_ANNOUNCING_FAULTS:
+        """Note a fault that has begun. Dropouts and outages announce themselves, and a valve is never a suspect."""
+        if event.kind not in _SELF_ANNOUNCING_FAULTS and not event.kind.startswith(VALVE_FAULT):
             self._detection.add_fault(event)
 
     def count_update(self, seconds: float, failed: bool) -> None:

@@ -1,6 +1,5 @@
 """A scenario made ready to run: everything that does not depend on the seed."""
 
-from dataclasses import replace
 from typing import Any
 
 from twin.base.durations import TICKS_PER_SECOND, ticks
@@ -9,8 +8,8 @@ from twin.control.protocols import Briefing
 from twin.engine.compiled_plant import compile_plant
 from twin.engine.initial_arrays import initial_arrays
 from twin.engine.instrumentation import Instrumentation
+from twin.engine.valves import within_stops
 from twin.modelling.instruments import Actuator
-from twin.modelling.signals import Signal
 from twin.scenario.checks import expand_disturbance
 from twin.scenario.loading import find_plant
 from twin.scenario.schema import Scenario
@@ -53,7 +52,7 @@ class CompiledScenario:
         self.tag_index = {tag: position for position, tag in enumerate(self.tags)}
         self.stale_after = self.instruments.stale_after
 
-        self.inputs = {signal.name: self._within_stops(signal) for signal in self.nominal.inputs}
+        self.inputs = {signal.name: within_stops(signal, self.actuator(signal.name)) for signal in self.nominal.inputs}
         self.controls = tuple(self.inputs[name] for name in scenario.controls)
 
         enabled = [upset for upset in scenario.disturbances if upset.enabled]
@@ -111,12 +110,6 @@ class CompiledScenario:
             if tag in self.sensors:
                 spans[tag] = span
         return spans
-
-    def _within_stops(self, signal: Signal) -> Signal:
-        actuator = self.actuator(signal.name)
-        low = signal.low if actuator.low is None else actuator.low
-        high = signal.high if actuator.high is None else actuator.high
-        return replace(signal, low=low, high=high)
 
 
 def _without_period(options: dict[str, Any]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from twin.control.readings import HELD, NEVER
 from twin.engine import layout
 from twin.engine.compiled_plant import CompiledPlant
 from twin.engine.instrumentation import Instrumentation
+from twin.engine.valves import actuator_records, states_at_rest
 from twin.modelling.instruments import Actuator
 from twin.modelling.model import Model
 from twin.modelling.signals import Signal
@@ -43,11 +44,12 @@ def initial_arrays(resolved: Resolved) -> layout.Arrays:
     model = resolved.model
     instruments = resolved.instruments
     targets = [model[name] for name in resolved.targets]
+    actuators = [resolved.actuator(name) for name in resolved.inputs]
     analysers, slots = _analysers_and_slots(resolved)
     unsampled = {"coloured_at": NEVER, "sampled_at": NEVER, "sent_time": NEVER}
     return layout.Arrays(
         setup=_records(layout.SETUP, [_setup(resolved)]),
-        actuators=_records(layout.ACTUATOR, [_actuator(resolved, name) for name in resolved.inputs]),
+        actuators=actuator_records(list(resolved.inputs.values()), actuators),
         extremes=_extremes(model.states),
         targets=_records(layout.TARGET, [_target(model, signal) for signal in targets]),
         fluctuations=_records(layout.FLUCTUATION, [_fluctuation(resolved, upset) for upset in resolved.fluctuations]),
@@ -61,7 +63,7 @@ def initial_arrays(resolved: Resolved) -> layout.Arrays:
         progress=np.zeros(1, layout.PROGRESS),
         values=np.array([model.nominal]),
         totals=np.zeros((1, len(resolved.code.tallies))),
-        actuator_states=_replica(layout.ACTUATOR_STATE, [_actuator_at_rest(signal) for signal in model.inputs]),
+        actuator_states=states_at_rest(model.inputs)[np.newaxis],
         target_states=_replica(layout.TARGET_STATE, [_undisturbed(signal) for signal in targets]),
         fluctuation_states=np.zeros((1, len(resolved.fluctuations)), layout.FLUCTUATION_STATE),
         analyser_states=np.zeros((1, len(analysers)), layout.ANALYSER_STATE),
@@ -114,26 +116,7 @@ def _extremes(states: Sequence[Signal]) -> np.ndarray:
     return extremes
 
 
-# Actuators and disturbances.
-
-
-def _actuator(resolved: Resolved, name: str) -> Row:
-    signal = resolved.inputs[name]
-    actuator = resolved.actuator(name)
-    speed = math.inf
-    if actuator.travel_time:
-        speed = (signal.high - signal.low) / actuator.travel_time
-    return {
-        "speed": speed,
-        "stiction": actuator.stiction,
-        "low": signal.low,
-        "high": signal.high,
-        "move_cost": actuator.move_cost,
-    }
-
-
-def _actuator_at_rest(signal: Signal) -> Row:
-    return {"command": signal.nominal, "destination": signal.nominal}
+# Disturbances.
 
 
 def _target(model: Model, signal: Signal) -> Row:

@@ -7,8 +7,18 @@ import numpy as np
 
 from twin.base.durations import TICKS_PER_SECOND
 from twin.compiler.jit import call, lean
-from twin.engine.actuation import move_actuators
-from twin.engine.layout import LANE_GIVENS, LANE_STATES, LANES, RATE_SUM, STAGE_RATE, STEP_SECONDS, TRIAL_STATE, Arrays
+from twin.engine.actuation import move
+from twin.engine.layout import (
+    COST,
+    LANE_GIVENS,
+    LANE_STATES,
+    LANES,
+    RATE_SUM,
+    STAGE_RATE,
+    STEP_SECONDS,
+    TRIAL_STATE,
+    Arrays,
+)
 
 
 @lean
@@ -91,8 +101,22 @@ def _start_interval(arrays: Arrays, replica: int, until: int) -> float:
     seconds = (until - progress.time) / TICKS_PER_SECOND
     progress.time = until
     if seconds > 0.0:
-        move_actuators(arrays, replica, seconds)
+        _move_actuators(arrays, replica, seconds)
     return seconds
+
+
+@lean
+def _move_actuators(arrays: Arrays, replica: int, seconds: float) -> None:
+    """Move each input as far as it gets in `seconds`, and charge for the travel."""
+    positions = arrays.values[replica, arrays.setup[0].state_count :]
+    for number in range(len(arrays.actuators)):
+        actuator = arrays.actuators[number]
+        state = arrays.actuator_states[replica, number]
+        before = positions[number]
+        positions[number] = move(actuator, state, before, seconds)
+        distance = abs(positions[number] - before)
+        state.travel += distance
+        arrays.totals[replica, COST] += actuator.move_cost * distance
 
 
 @lean

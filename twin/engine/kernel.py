@@ -12,7 +12,7 @@ import numpy as np
 
 from twin.base.durations import TICKS_PER_SECOND
 from twin.compiler.jit import call, lean
-from twin.engine.actuation import command_actuator
+from twin.engine.actuation import take_command, take_setting
 from twin.engine.disturbing import advance_fluctuations, apply_disturbances
 from twin.engine.integration import integrate, integrate_lanes, load_lane_parameters, store_lane
 from twin.engine.layout import HIGHEST, LANES, LOWEST, TALLY_RATES, TRUTH_TIME, TRUTH_VALUES, Arrays
@@ -64,8 +64,15 @@ def command(arrays: Arrays, now: int, inputs: np.ndarray, commands: np.ndarray) 
         for column in range(len(inputs)):
             actuator = arrays.actuators[inputs[column]]
             state = arrays.actuator_states[replica, inputs[column]]
-            command_actuator(actuator, state, commands[replica, column])
+            take_command(actuator, state, commands[replica, column])
     return broken
+
+
+@lean
+def set_actuator(arrays: Arrays, first: int, row: int, settings: np.ndarray) -> None:
+    """Give one actuator a setting in each replica from `first` on. Those replicas must be settled."""
+    for offset in range(len(settings)):
+        take_setting(arrays.actuators[row], arrays.actuator_states[first + offset, row], settings[offset])
 
 
 @lean

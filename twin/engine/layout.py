@@ -66,6 +66,9 @@ ACTUATOR = np.dtype(
         ("low", _REAL),  # the lower stop
         ("high", _REAL),  # the upper stop
         ("move_cost", _REAL),  # added to the cost for each unit travelled
+        ("lag", _REAL),  # its time constant, in seconds
+        ("backlash", _REAL),  # the travel that is lost in a reversal
+        ("relayed", _FLAG),  # whether its commands are rounded or delayed before they become settings
     ]
 )
 
@@ -157,8 +160,18 @@ PROGRESS = np.dtype(
 ACTUATOR_STATE = np.dtype(
     [
         ("command", _REAL),  # the last one, kept between the stops
-        ("destination", _REAL),  # where it is moving to: the last command that overcame the stiction
+        ("setting", _REAL),  # the last command that has reached it, rounded
+        ("destination", _REAL),  # where it is moving to: the last setting that overcame the stiction
         ("travel", _REAL),  # the distance moved so far
+        ("play", _REAL),  # how far the drive is ahead of the input, within the backlash
+        ("start_position", _REAL),  # of the input, at the start of the last move
+        ("start_drive", _REAL),  # of the drive
+        # Its faults.
+        ("faulty", _FLAG),  # whether it has one now
+        ("stuck", _FLAG),  # whether it cannot move
+        ("stiction", _REAL),  # the largest of the active stictions
+        ("bias", _REAL),  # the sum of the active biases
+        ("gain", _REAL),  # the product of the active gains
     ]
 )
 

@@ -5,12 +5,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from twin.base.durations import TICKS_PER_SECOND, spell
+from twin.base.durations import TICKS_PER_SECOND, spell, ticks
 from twin.base.errors import InputError, SimulationError
 from twin.control.readings import ARRIVAL, Readings
 from twin.engine import kernel, layout, streams
 from twin.engine.clock import Clock
 from twin.engine.compiled_scenario import CompiledScenario
+from twin.engine.valves import settings_for
 from twin.modelling.plant import Totals
 
 Listener = Callable[[np.ndarray, np.ndarray, np.ndarray], None]
@@ -33,6 +34,7 @@ class PlantState:
         self._listeners: list[Listener] = []
         self._has_logs = False  # whether the kernel writes to `log` or `truth`
         self._observed_at = -1  # the tick of the last `observe`
+        self._relayed_rows = np.flatnonzero(compiled.start.actuators["relayed"]).tolist()
         self._seed_streams()
 
     def _seed_streams(self) -> None:
@@ -82,6 +84,26 @@ class PlantState:
         if outcome == kernel.NOT_A_NUMBER:
             raise InputError(f"a command at {spell(self.clock.time)} is not a number. Give finite commands.")
         self._check(outcome)
+        for row in self._relayed_rows:
+            if row in inputs:
+                self._relay(row)
+
+    def set_actuator(self, row: int, settings: np.ndarray, replicas: range) -> None:
+        """Give an input's actuator a setting in each of some replicas, now."""
+        self.settle(replicas)
+        kernel.set_actuator(self.arrays, replicas.start, row, settings)
+
+    def _relay(self, row: int) -> None:
+        """Round an input's latest commands, and hand them to its actuator after the dead time."""
+        signal = self.compiled.model.inputs[row]
+        actuator = self.compiled.actuator(signal.name)
+        commands = self.arrays.actuator_states["command"][:, row]
+        settings = settings_for(commands, self.compiled.inputs[signal.name], actuator)
+        if not ticks(actuator.dead_time):
+            self.set_actuator(row, settings, self.replicas)
+            return
+        arrival = self.clock.wait(actuator.dead_time)
+        arrival.callbacks.append(lambda _: self.set_actuator(row, settings, self.replicas))
 
     def move_given(self, name: str, value: float) -> None:
         """Move a given of every replica to `value`, now. Later changes by its disturbances still act on top."""

@@ -14,7 +14,7 @@ from twin.engine.compiled_scenario import CompiledScenario
 from twin.engine.occurrences import Occurrence, category, is_random, occurrences
 from twin.engine.state import PlantState
 from twin.modelling.operations import Process
-from twin.scenario.upsets import Disturbance, Fault
+from twin.scenario.upsets import VALVE_FAULT, Disturbance, Fault
 
 Report = Callable[[range, Event], None]
 """Is told of an event in some replicas."""
@@ -23,7 +23,7 @@ Report = Callable[[range, Event], None]
 class _Target(NamedTuple):
     """What an upset acts on."""
 
-    kind: Literal["signal", "tag", "group"]
+    kind: Literal["signal", "input", "tag", "group"]
     name: str
 
 
@@ -78,7 +78,7 @@ def _run_upset(
     """Start and end each occurrence of an upset. All upsets of one target share the list `active`."""
     clock = plant_state.clock
     target = _target(upset)
-    moves_plant = target.kind == "signal"
+    moves_plant = target.kind in ("signal", "input")
     seed = plant_state.seeds[replicas.start]
     horizon = ticks(plant_state.compiled.scenario.duration)
     for occurrence in occurrences(shape, upset, seed, horizon):
@@ -105,6 +105,8 @@ def _apply(plant_state: PlantState, target: _Target, active: list[Occurrence], r
     """Write the joint effect of a target's active occurrences into the kernel's arrays."""
     if target.kind == "signal":
         _disturb_signal(plant_state, target.name, active, replicas)
+    elif target.kind == "input":
+        _fault_actuator(plant_state, target.name, active, replicas)
     elif target.kind == "tag":
         _fault_sensor(plant_state, target.name, active, replicas)
     else:
@@ -120,6 +122,20 @@ def _disturb_signal(plant_state: PlantState, name: str, active: list[Occurrence]
     states["slope"] = math.fsum(each.slope for each in active)
     states["factor"] = math.prod(each.factor for each in active)
     plant_state.refresh(replicas)
+
+
+def _fault_actuator(plant_state: PlantState, name: str, active: list[Occurrence], replicas: range) -> None:
+    def sizes(shape: str) -> list[float]:
+        return [each.size for each in active if each.shape == shape]
+
+    row = plant_state.compiled.input_row(name)
+    states = plant_state.arrays.actuator_states[replicas.start : replicas.stop, row]
+    states["faulty"] = bool(active)
+    states["stuck"] = bool(sizes("stuck"))
+    states["stiction"] = max(sizes("stiction"), default=0.0)
+    states["bias"] = math.fsum(sizes("bias"))
+    states["gain"] = math.prod(sizes("gain"))
+    plant_state.set_actuator(row, states["setting"].copy(), replicas)  # a setting that stiction held back may now act
 
 
 def _fault_sensor(plant_state: PlantState, tag: str, active: list[Occurrence], replicas: range) -> None:
@@ -176,6 +192,8 @@ def _follow_schedule(plant_state: PlantState) -> Process:
 def _target(upset: Disturbance | Fault) -> _Target:
     if isinstance(upset, Disturbance):
         return _Target("signal", str(upset.signal))
+    if upset.input is not None:
+        return _Target("input", upset.input)
     if upset.tag is not None:
         return _Target("tag", upset.tag)
     return _Target("group", str(upset.group))
@@ -187,12 +205,13 @@ def _event(upset: Disturbance | Fault, occurrence: Occurrence) -> Event:
         size = occurrence.size
     elif getattr(upset, "factor", None) is not None:
         size = occurrence.factor
+    target = _target(upset)
     return Event(
         time=occurrence.start / TICKS_PER_SECOND,
         end=occurrence.end / TICKS_PER_SECOND,
         category=category(upset),
-        kind=upset.kind,
-        target=_target(upset).name,
+        kind=VALVE_FAULT + upset.kind if target.kind == "input" else upset.kind,
+        target=target.name,
         size=size,
         note=str(upset.name),
     )

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from twin.base.durations import spell, ticks
 from twin.base.errors import InputError, require
-from twin.modelling.instruments import PollGroup, Sensor
+from twin.modelling.instruments import Actuator, PollGroup, Sensor
 from twin.modelling.model import Model, Signal
 from twin.modelling.plant import Plant
 from twin.scenario.schema import Scenario
@@ -92,6 +92,14 @@ def _check_values(scenario: Scenario, model: Model) -> None:
     _check_table("parameters", scenario.parameters, "parameter", model.constants)
     _check_table("initial", scenario.initial, "signal", varying)
     _check_table("nominal", scenario.nominal, "signal", (*varying, *model.constants))
+    for key in ("nominal", "parameters"):
+        _check_dead_times(key, getattr(scenario, key), model)
+
+
+def _check_dead_times(key: str, values: Mapping[str, float], model: Model) -> None:
+    for delay in model.delays:
+        if isinstance(delay.seconds, str) and values.get(delay.seconds, 0.0) < 0:
+            raise InputError(f"{key}.{delay.seconds}: this is the dead time of '{delay.name}', and cannot be below 0.")
 
 
 def _check_table(key: str, values: Mapping[str, float], noun: str, signals: Iterable[Signal]) -> None:
@@ -121,10 +129,33 @@ def _check_inputs(scenario: Scenario, model: Model) -> None:
         for stop in (actuator.low, actuator.high):
             if stop is not None:
                 _check_bounds(f"actuators.{name}", stop, inputs[name])
+        _check_actuator(f"actuators.{name}", actuator, inputs[name])
+    starts = scenario.nominal | scenario.initial
+    for name, signal in inputs.items():
+        _check_level(f"the starting value of '{name}'", starts.get(name, signal.nominal), signal)
     for place, move in enumerate(scenario.schedule):
         key = f"schedule.{place}"
         require("input", move.input, inputs, f"{key}.input")
         _check_bounds(f"{key}.value", move.value, inputs[move.input])
+        _check_level(f"{key}.value", move.value, inputs[move.input])
+
+
+def _check_actuator(key: str, actuator: Actuator, signal: Signal) -> None:
+    low = signal.low if actuator.low is None else actuator.low
+    high = signal.high if actuator.high is None else actuator.high
+    if signal.levels and sum(low <= level <= high for level in signal.levels) < 2:
+        raise InputError(f"{key}: its stops leave fewer than two of the input's levels. Widen them.")
+    if signal.levels and (actuator.resolution or actuator.backlash):
+        raise InputError(f"{key}: an input with levels can have no resolution or backlash. Remove that key.")
+    for name, size in (("resolution", actuator.resolution), ("backlash", actuator.backlash)):
+        if size > high - low:
+            raise InputError(f"{key}.{name}: {size:g} is more than the whole travel. Give it in the input's unit.")
+
+
+def _check_level(key: str, value: float, signal: Signal) -> None:
+    if signal.levels and value not in signal.levels:
+        levels = ", ".join(f"{level:g}" for level in signal.levels)
+        raise InputError(f"{key}: {value:g} is not one of its levels. Choose from: {levels}.")
 
 
 def _check_sensors(scenario: Scenario, model: Model) -> None:

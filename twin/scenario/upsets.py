@@ -12,6 +12,7 @@ from twin.base.settings import Duration, Number, Period, Settings, Share, Size, 
 SENSOR_FAULT_KINDS = ("bias", "drift", "spike", "stuck", "dropout")
 VALVE_FAULT_KINDS = ("stuck", "stiction", "bias", "gain")
 FAULT_KINDS = (*SENSOR_FAULT_KINDS, "outage", "stiction", "gain")
+VALVE_FAULT = "valve "  # starts the kind of a valve fault's event, since a sensor may have its input's name
 DISTURBANCE_KINDS = ("step", "ramp", "wander", "sine", "recorded")
 
 _MEANING_OF_SIZE = {
@@ -149,7 +150,7 @@ class Fault(Upset):
         tag: The faulty sensor's tag.
         group: The poll group that has an outage.
         probability: The share of readings that a lasting spike fault hits.
-        input: The input whose actuator is faulty. The `size` of a gain is the factor on the valve's opening.
+        input: The input whose actuator is faulty. The `size` of a gain is the factor on the input's value.
     """
 
     kind: Annotated[str, AfterValidator(_fault_kind)]
