@@ -6,10 +6,8 @@ which leaves the reflux and the boil-up to hold the compositions. These are mole
 
 from dataclasses import dataclass
 
-from scipy.optimize import brentq
-
 from twin import Model, Plant, PollGroup, Sensor, Signal, Signals, Totals, Trend, Uncertainty, parameter
-from twin.math import Scalar, maximum, minimum
+from twin.math import Scalar, maximum, minimum, solve
 
 __all__ = ["COLUMN"]
 
@@ -122,7 +120,7 @@ def light_imbalance(bottom: float) -> float:
     return DISTILLATE * steady_profile(bottom)[TOP] + BOTTOMS * bottom - FEED * FEED_COMPOSITION
 
 
-PROFILE = steady_profile(brentq(light_imbalance, 0.009, 0.02, xtol=1e-17))
+PROFILE = steady_profile(solve(light_imbalance, guess=0.01, low=0, high=FEED_COMPOSITION))
 
 MODEL = Model(
     states=[

@@ -10,11 +10,18 @@ looking at `x`.
 """
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
+from itertools import pairwise
+from numbers import Real
 from typing import Any, TypeAlias
 
 import casadi
 import numpy as np
+
+from twin.base.errors import InputError
+from twin.roots.search import find_root
+from twin.roots.traced import traced_root
 
 __all__ = [
     "Scalar",
@@ -22,6 +29,7 @@ __all__ = [
     "clip",
     "cos",
     "exp",
+    "interpolate",
     "log",
     "maximum",
     "minimum",
@@ -30,6 +38,7 @@ __all__ = [
     "smooth_max",
     "smooth_min",
     "smooth_step",
+    "solve",
     "sqrt",
     "tanh",
     "where",
@@ -254,6 +263,144 @@ def polynomial(value: Scalar, coefficients: Sequence[Scalar]) -> Scalar:
     for coefficient in reversed(coefficients[:-1]):
         result = result * value + coefficient
     return result
+
+
+def interpolate(x: Scalar, xs: Sequence[Scalar], ys: Sequence[Scalar]) -> Scalar:
+    """Read a table, such as a valve's characteristic, along straight lines between its points.
+
+    Args:
+        x: Where to read it.
+        xs: The table's places, in rising order.
+        ys: Its value at each place. Both may hold parameters or signals.
+
+    Returns:
+        The value at `x`. Beyond the table it is that of the nearer end, as with `numpy.interp`. At one of the table's
+        points, the slope is that of the line to its right. The result is NaN if `x` is, or if places that are
+        parameters or signals do not rise.
+
+    Raises:
+        InputError: If the table is empty, `xs` and `ys` differ in length, a number in them is not finite, or the
+            places do not rise.
+
+    Example:
+        >>> from twin.math import interpolate
+        >>> float(interpolate(75, [0, 50, 100], [0, 2, 10]))
+        6.0
+    """
+    places = _table_column("xs", xs)
+    values = _table_column("ys", ys)
+    _check_table(places, values)
+    if not _is_traced([x, *places, *values]):
+        return np.where(np.isnan(x), math.nan, np.interp(x, places, values))[()]
+
+    # Only the line that holds is computed: each of its figures is a sum in which all terms but one are 0.
+    x = casadi.SX(x)
+    start = casadi.SX(0)
+    slope = casadi.SX(0)
+    base = _only_if(x < places[0], values[0]) + _only_if(x >= places[-1], values[-1])
+    for (left, right), (left_value, right_value) in zip(pairwise(places), pairwise(values), strict=True):
+        is_here = casadi.logic_and(x >= left, x < right)
+        start += _only_if(is_here, left)
+        slope += _only_if(is_here, (right_value - left_value) / (right - left))
+        base += _only_if(is_here, left_value)
+    is_inside = casadi.logic_and(x >= places[0], x < places[-1])
+    return base + _only_if(is_inside, slope * (x - start)) + _nan_guard(x) + _nan_unless_rising(places)
+
+
+def solve(residual: Callable[[Scalar], Scalar], guess: Scalar, low: Scalar, high: Scalar) -> Scalar:
+    """Solve an implicit equation, such as a charge balance for the pH or a bubble point for the temperature.
+
+    The search walks outwards from `guess`, first in the direction in which the residual shrinks, and takes the first
+    root that it meets. It passes over poles, jumps, and ranges in which the residual is NaN. The root is found to the
+    last digits that the residual resolves. Its derivatives are exact, since they come from the equation.
+
+    Args:
+        residual: A function of the unknown that is 0 at the solution. It is written like the plant's other
+            equations, and may use signals, parameters and `solve` itself.
+        guess: Where the search starts. Among several roots, it chooses the one nearby.
+        low: The least that the unknown can be. The residual is never evaluated outside the bounds.
+        high: The most that it can be. Either bound may be infinite.
+
+    Returns:
+        The value at which the residual is 0. If there is none between the bounds it is NaN, and a run stops with the
+        equation's file and line. On numbers, a `RuntimeWarning` comes with the NaN.
+
+    Raises:
+        InputError: If `residual` is not a function from one value to one value.
+
+    Example:
+        >>> from twin.math import exp, solve
+        >>> round(float(solve(lambda x: x * exp(x) - 1, guess=1, low=0, high=10)), 12)
+        0.56714329041
+    """
+    if not callable(residual):
+        raise InputError("solve takes a function of the unknown first, as in solve(lambda x: x**3 - s.y, 1, 0, 10).")
+    if not _is_traced([guess, low, high]):
+        guess, low, high = (np.asarray(value, dtype=float)[()] for value in (guess, low, high))
+        with np.errstate(all="ignore"):
+            trial = _checked_residual(residual(np.clip(guess, low, high)))
+        if not _is_traced([trial]):
+            return _solve_on_numbers(residual, guess, low, high)
+    unknown = casadi.SX.sym("unknown")
+    return traced_root(unknown, casadi.SX(_checked_residual(residual(unknown))), guess, low, high)
+
+
+def _solve_on_numbers(residual: Callable[[Scalar], Scalar], guess: Scalar, low: Scalar, high: Scalar) -> Scalar:
+    with np.errstate(all="ignore"):
+        root = np.asarray(find_root(lambda x: np.asarray(residual(x), dtype=float)[()], guess, low, high))[()]
+    if np.isnan(root).any() and np.geterr()["invalid"] != "ignore":
+        warnings.warn(f"solve found no root between {low} and {high}, and gives NaN", RuntimeWarning, stacklevel=3)
+    return root
+
+
+def _checked_residual(value: Any) -> Scalar:
+    if isinstance(value, casadi.SX):
+        is_value = value.is_scalar()
+        is_comparison = is_value and any(map(value.is_op, (casadi.OP_EQ, casadi.OP_LT, casadi.OP_LE)))
+    else:
+        is_value = isinstance(value, Real | np.bool_ | np.ndarray | casadi.DM)
+        is_comparison = is_value and np.asarray(value).dtype == bool
+    if is_comparison:
+        raise InputError("the residual of solve is a comparison. For the equation a == b, return a - b.")
+    if not is_value:
+        raise InputError(
+            f"the residual of solve must return one value, not {type(value).__name__}. "
+            "For two unknowns, put one solve inside the other's residual."
+        )
+    return value
+
+
+def _table_column(name: str, column: Any) -> list[Scalar]:
+    """The entries of a table's column, each a finite float or a symbol."""
+    try:
+        entries = column.elements() if isinstance(column, casadi.SX) else list(column)
+        entries = [entry if isinstance(entry, casadi.SX) else float(entry) for entry in entries]
+    except (TypeError, ValueError):
+        raise InputError(f"interpolate(x, xs, ys) needs a list of numbers as {name}.") from None
+    for entry in entries:
+        if isinstance(entry, float) and not math.isfinite(entry):
+            raise InputError(f"the table of interpolate has {entry} in {name}. Leave that point out.")
+    return entries
+
+
+def _check_table(places: list[Scalar], values: list[Scalar]) -> None:
+    if not places or len(places) != len(values):
+        raise InputError(f"the table of interpolate has {len(places)} xs and {len(values)} ys. Give a y for each x.")
+    for left, right in pairwise(place for place in places if isinstance(place, float)):
+        if left >= right:
+            raise InputError(
+                f"the xs of interpolate must rise, but {right:g} follows {left:g}. Sort the table, with each x once."
+            )
+
+
+def _only_if(condition: Scalar, value: Scalar) -> casadi.SX:
+    return casadi.if_else(casadi.SX(condition), value, 0)
+
+
+def _nan_unless_rising(places: list[Scalar]) -> casadi.SX:
+    """0 if the places rise, and otherwise NaN. It changes no derivative."""
+    rises = casadi.logic_all(casadi.vertcat(casadi.SX(1), *(left < right for left, right in pairwise(places))))
+    return casadi.floor(casadi.sqrt(rises - 1))
 
 
 def _is_traced(arguments: Sequence[Scalar]) -> bool:

@@ -1,12 +1,16 @@
-"""Straight-line LLVM assembly, on numbers or on lanes of them side by side.
+"""LLVM assembly, on numbers or on lanes of them side by side.
 
 Both do the same IEEE operations in the same order, so a lane gives the same bits as a number.
 """
 
 import struct
+from collections.abc import Callable
 
 Operand = str | float
 """The name of an earlier result, or a constant."""
+
+Step = Callable[["Assembly", list[str], list[str]], list[str]]
+"""Writes one pass of a loop: from the state and the constants to the next state."""
 
 
 def float_bits(value: float) -> int:
@@ -20,7 +24,8 @@ class Assembly:
     def __init__(self, lanes: int) -> None:
         self._lanes = lanes
         self._lines: list[str] = []
-        self._declarations: set[str] = set()
+        self._results: dict[str, str] = {}  # of each instruction so far, so that none is computed twice
+        self._declarations: dict[str, str] = {}  # of the functions that it calls, by name
         self._real = self._in_lanes("double")
         self._integer = self._in_lanes("i64")
         self._boolean = self._in_lanes("i1")
@@ -28,7 +33,7 @@ class Assembly:
     def module(self, name: str) -> str:
         """The source of a module with the function `void name(in0*, in1*, out*)`."""
         head = f"define void @{name}(ptr noalias %in0, ptr noalias %in1, ptr noalias %out) nounwind {{"
-        return "\n".join([*sorted(self._declarations), head, *self._lines, "ret void", "}"])
+        return "\n".join([*self._declarations.values(), head, *self._lines, "ret void", "}"])
 
     def load(self, argument: int, entry: int) -> str:
         """An entry of the vector `in0` or `in1`. In memory, each entry's lanes lie together."""
@@ -69,6 +74,10 @@ class Assembly:
         choices = f"{self._real} {self.real(if_true)}, {self._real} {self.real(if_false)}"
         return self._emit(f"select {self._boolean} {condition}, {choices}")
 
+    def logic(self, instruction: str, a: str, b: str) -> str:
+        """The "and" or the "or" of two conditions."""
+        return self._emit(f"{instruction} {self._boolean} {a}, {b}")
+
     def intrinsic(self, name: str, operands: list[str]) -> str:
         """Call one of LLVM's own functions, which take all lanes at once."""
         suffix = "f64" if self._lanes == 1 else f"v{self._lanes}f64"
@@ -99,17 +108,65 @@ class Assembly:
             b = self._constant("i64", str(b))
         return self._emit(f"{instruction} {self._integer} {a}, {b}")
 
+    def loop(self, name: str, step: Step, state: list[str], constants: list[str]) -> list[str]:
+        """Apply `step` until the state's first entry is 0 in every lane. Loops of one name share their code."""
+        if name not in self._declarations:
+            inner = Assembly(self._lanes)
+            inner._declarations = self._declarations
+            self._declarations[name] = inner._loop_function(name, step, len(state), len(constants))
+        record = self._record(len(state))
+        last = self._emit(f"call {record} @{name}({self._arguments([*state, *constants])})")
+        return [self._emit(f"extractvalue {record} {last}, {entry}") for entry in range(len(state))]
+
+    def _loop_function(self, name: str, step: Step, size: int, constant_count: int) -> str:
+        first = [f"%first{entry}" for entry in range(size)]
+        state = [f"%state{entry}" for entry in range(size)]
+        constants = [f"%constant{entry}" for entry in range(constant_count)]
+
+        active = self.compare(state[0], "une", 0.0)
+        self._lines += [f"br i1 {self._in_any_lane(active)}, label %step, label %end", "step:"]
+        following = step(self, state, constants)
+        if self._lanes > 1:  # a lane that has ended keeps its state
+            following = [self.select(active, new, old) for new, old in zip(following, state, strict=True)]
+        self._lines += ["br label %test", "end:"]
+
+        record = self._record(size)
+        last = "poison"
+        for entry, value in enumerate(state):
+            last = self._emit(f"insertvalue {record} {last}, {self._real} {value}, {entry}")
+        head = f"define internal {record} @{name}({self._arguments([*first, *constants])}) nounwind {{"
+        merges = [
+            f"{value} = phi {self._real} [{at_first}, %start], [{later}, %step]"
+            for value, at_first, later in zip(state, first, following, strict=True)
+        ]
+        return "\n".join(
+            [head, "start:", "br label %test", "test:", *merges, *self._lines, f"ret {record} {last}", "}"]
+        )
+
+    def _in_any_lane(self, condition: str) -> str:
+        if self._lanes == 1:
+            return condition
+        bits = self._emit(f"bitcast {self._boolean} {condition} to i{self._lanes}")
+        return self._emit(f"icmp ne i{self._lanes} {bits}, 0")
+
+    def _record(self, size: int) -> str:
+        return f"[{size} x {self._real}]"
+
+    def _arguments(self, operands: list[str]) -> str:
+        return ", ".join(f"{self._real} {operand}" for operand in operands)
+
     def _emit(self, instruction: str) -> str:
-        result = f"%v{len(self._lines)}"
-        self._lines.append(f"{result} = {instruction}")
-        return result
+        if instruction not in self._results:
+            self._results[instruction] = f"%v{len(self._lines)}"
+            self._lines.append(f"{self._results[instruction]} = {instruction}")
+        return self._results[instruction]
 
     def _binary(self, instruction: str, a: Operand, b: Operand) -> str:
         return self._emit(f"{instruction} {self._real} {self.real(a)}, {self.real(b)}")
 
     def _call(self, name: str, kind: str, operands: list[str]) -> str:
         parameters = ", ".join([kind] * len(operands))
-        self._declarations.add(f"declare {kind} @{name}({parameters})")
+        self._declarations[name] = f"declare {kind} @{name}({parameters})"
         arguments = ", ".join(f"{kind} {operand}" for operand in operands)
         return self._emit(f"call {kind} @{name}({arguments})")
 

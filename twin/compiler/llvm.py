@@ -1,13 +1,16 @@
 """Translates a CasADi function's list of instructions into LLVM assembly."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import accumulate
 
 import casadi
 
 from twin.base.errors import InputError
 from twin.compiler.assembly import Assembly
 from twin.compiler.exponential import exponential
+from twin.roots.loops import step_of
 
 _COMPARISONS = {
     casadi.OP_LT: "olt",
@@ -15,10 +18,12 @@ _COMPARISONS = {
     casadi.OP_EQ: "oeq",
     casadi.OP_NE: "une",
 }
+_LOGIC = {casadi.OP_AND: "and", casadi.OP_OR: "or"}
 _INTRINSICS = {
     casadi.OP_SQRT: "sqrt",
     casadi.OP_FABS: "fabs",
     casadi.OP_FLOOR: "floor",
+    casadi.OP_CEIL: "ceil",
     casadi.OP_COPYSIGN: "copysign",
 }
 _C_FUNCTIONS = {
@@ -28,6 +33,22 @@ _C_FUNCTIONS = {
     casadi.OP_TANH: "tanh",
     casadi.OP_SIN: "sin",
     casadi.OP_COS: "cos",
+    casadi.OP_TAN: "tan",
+    casadi.OP_ASIN: "asin",
+    casadi.OP_ACOS: "acos",
+    casadi.OP_ATAN: "atan",
+    casadi.OP_ATAN2: "atan2",
+    casadi.OP_SINH: "sinh",
+    casadi.OP_COSH: "cosh",
+    casadi.OP_ASINH: "asinh",
+    casadi.OP_ACOSH: "acosh",
+    casadi.OP_ATANH: "atanh",
+    casadi.OP_ERF: "erf",
+    casadi.OP_LOG1P: "log1p",
+    casadi.OP_EXPM1: "expm1",
+    casadi.OP_HYPOT: "hypot",
+    casadi.OP_FMOD: "fmod",
+    casadi.OP_REMAINDER: "remainder",
 }
 
 
@@ -36,7 +57,7 @@ class _Value:
     """The result of one of CasADi's instructions, and where it came from."""
 
     name: str  # in the assembly
-    operation: int
+    operation: int = casadi.OP_INPUT
     operands: tuple["_Value", ...] = ()
     constant: float = math.nan  # if the operation is OP_CONST
 
@@ -44,24 +65,60 @@ class _Value:
 def source(name: str, function: casadi.Function, lanes: int) -> str:
     """A module with `void name(first*, second*, result*)`. In memory, each entry's lanes lie together."""
     code = Assembly(lanes)
+
+    def load(argument: int, entry: int) -> _Value:
+        return _Value(code.load(argument, entry))
+
+    for _, entry, value in _results(code, function, load):
+        code.store(value.name, entry)
+    return code.module(name)
+
+
+def _results(
+    code: Assembly, function: casadi.Function, read: Callable[[int, int], _Value]
+) -> Iterator[tuple[int, int, _Value]]:
+    """Write a function's instructions. Each entry of each result comes with its two indices, as `read` takes them."""
     work: dict[int, _Value] = {}  # what each of CasADi's work slots holds now
+    nodes = None
     for step in range(function.n_instructions()):
         operation = function.instruction_id(step)
         reads = function.instruction_input(step)
         writes = function.instruction_output(step)
         if operation == casadi.OP_OUTPUT:
-            _, entry = writes
-            code.store(work[reads[0]].name, entry)
+            yield writes[0], writes[1], work[reads[0]]
         elif operation == casadi.OP_INPUT:
-            argument, entry = reads
-            work[writes[0]] = _Value(code.load(argument, entry), operation)
+            work[writes[0]] = read(*reads)
         elif operation == casadi.OP_CONST:
             constant = function.instruction_constant(step)
             work[writes[0]] = _Value(code.real(constant), operation, constant=constant)
+        elif operation == casadi.OP_CALL:
+            nodes = function.instructions_sx() if nodes is None else nodes
+            results = _call(code, nodes[step].which_function(), [work[slot] for slot in reads])
+            work.update(zip(writes, results, strict=True))  # an unused result goes to the slot -1
         else:
             operands = tuple(work[slot] for slot in reads)
             work[writes[0]] = _Value(_translate(code, operation, operands), operation, operands)
-    return code.module(name)
+
+
+def _call(code: Assembly, function: casadi.Function, operands: list[_Value]) -> list[_Value]:
+    """Write a call in place, or as a loop. The entries of all arguments come in one list, as do the results'."""
+    if step := step_of(function):
+        return _loop(code, function.name(), step, operands)
+    if not function.is_a("SXFunction"):  # as the derivative of a `solve` is not
+        function = function.expand()
+    starts = [0, *accumulate(function.nnz_in(argument) for argument in range(function.n_in()))]
+    results = _results(code, function, lambda argument, entry: operands[starts[argument] + entry])
+    return [value for _, _, value in sorted(results, key=lambda result: result[:2])]
+
+
+def _loop(code: Assembly, name: str, step: casadi.Function, operands: list[_Value]) -> list[_Value]:
+    def write_step(inner: Assembly, state: list[str], constants: list[str]) -> list[str]:
+        following = _call(inner, step, [_Value(operand) for operand in (*state, *constants)])
+        return [value.name for value in following]
+
+    names = [operand.name for operand in operands]
+    size = step.nnz_in(0)
+    return [_Value(result) for result in code.loop(name, write_step, names[:size], names[size:])]
 
 
 def _translate(code: Assembly, operation: int, operands: tuple[_Value, ...]) -> str:
@@ -137,6 +194,9 @@ def _unary(code: Assembly, operation: int, x: str) -> str:
 def _binary(code: Assembly, operation: int, a: str, b: str) -> str:
     if operation in _COMPARISONS:
         return code.select(code.compare(a, _COMPARISONS[operation], b), 1.0, 0.0)
+    if operation in _LOGIC:
+        holds = code.logic(_LOGIC[operation], code.compare(a, "une", 0.0), code.compare(b, "une", 0.0))
+        return code.select(holds, 1.0, 0.0)
     match operation:
         case casadi.OP_ADD:
             return code.add(a, b)
