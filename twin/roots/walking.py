@@ -8,7 +8,7 @@ from twin.roots.narrowing import TINY, Point, Probe, crosses
 
 _FIRST_STRIDE = 2.0**-10  # as a share of the scale
 _OVERSHOOT = 1.25  # a stride downhill goes this far past the secant's root, so as to cross the real one
-_DOWNHILL_GROWTH = (1.5, 8.0)  # the least and the most, from one stride to the next
+_DOWNHILL_GROWTH = (0.25, 8.0)  # the least and the most, from one stride to the next
 _BLIND_GROWTH = 2.0
 _LONGEST_DOWNHILL = 1 / 4  # as shares of the distance between the bounds
 _LONGEST_BLIND = 1 / 32
