@@ -20,11 +20,11 @@ class Watched(NeuralMpc):
         started = time.process_time()
         action = super().act(view)
         seconds = time.process_time() - started
-        if self._planned:
+        if not self.handed_over:
             slope, offset = self.structure.scaling[:, 0]
             move = {"seconds": seconds, "series": self.forecast._base.tolist(), "plan": self.plan.levels.tolist()}
             move |= {"correction": self._nudge[0], "setpoint": slope * view["brix_setpoint"] + offset}
-            self.moves.append(move | {"last": self.plan._last.tolist()})
+            self.moves.append(move | {"last": self.plan.last.tolist()})
         return action
 
 

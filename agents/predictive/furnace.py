@@ -3,21 +3,23 @@
 from collections.abc import Mapping
 from dataclasses import InitVar, dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from agents.furnace import ZonePid
-from agents.predictive.furnace_network import FUELS, GIVENS, ZONE_STATES, ZONES, Charge, predictor, wiring
-from agents.predictive.furnace_planner import SPREAD, SURFACE, Planner
+from agents.predictive.furnace_network import FUELS, GIVENS, ZONE_STATES, Charge, predictor, wiring
+from agents.predictive.furnace_planner import SPREAD, Planner, limits_inside
+from agents.predictive.supervisor import Decision, Objection, Supervisor
 from estimators.dynamic.integration import value_and_jacobian
 from estimators.neural.files import load_model
 from estimators.neural.model import NeuralModel
-from twin import Briefing, Failure, InputError, View
+from twin import Briefing, InputError, View
 from twin.base import plugins
 
 _LINE = ("pace", "mill_delay", "walk_progress", "discharge_setpoint")
 _REACH = 0.15  # how far outside its training range a zone may go, as a share of that range
-_SETTLING = 5  # sound decisions in a row before it takes control back
+_LARGEST_LESSON = 5.0  # K; a larger error of one step teaches no more than this
 
 
 class _Burners(ZonePid):
@@ -61,57 +63,91 @@ class FurnaceMpc:
 
     def __post_init__(self, briefing: Briefing) -> None:
         self.model = model = _suitable(self.model, f"options.{self.name}.model")
-        margin = self.margin
-        if missing := [tag for tag in (*_LINE, "walks") if tag not in briefing.sensors]:
-            raise InputError(f"the agent '{self.name}' needs the sensor '{missing[0]}'. Enable it.")
-        self.fuels = fuels = [control for control in briefing.controls if control.name in FUELS]
-        if not (fuels and 0 <= margin < SPREAD and self.oxygen > 0):
-            raise InputError(f"options.{self.name}: it needs a fuel to move, a margin of 0 to 60 K and oxygen above 0.")
+        self.fuels = [control for control in briefing.controls if control.name in FUELS]
+        self._check(briefing)
         self.period = model.structure.period
         self.estimators: dict[str, dict[str, float]] = {name: {} for name in model.details["estimators"]}
         briefing = replace(briefing, period=self.period)
-        self._burners = _Burners(briefing, oxygen=self.oxygen)
+
         self.charge = Charge(briefing.model, briefing.knowledge["positions"])
-        limits = [(0.0, briefing.knowledge["hottest"][zone] - margin) for zone in ZONES]
-        limits += [(0.0, SURFACE - margin), (margin - SPREAD, SPREAD - margin)]
-        network = predictor(model, self.charge, [fuel.name for fuel in fuels])
+        network = predictor(model, self.charge, [fuel.name for fuel in self.fuels])
+        limits = list(limits_inside(briefing, self.margin).values())
         self.planner = Planner(
-            briefing, network, fuels, limits, horizon=self.horizon, delay=self.delay, move_weight=self.move_weight
+            briefing, network, self.fuels, limits, horizon=self.horizon, delay=self.delay, move_weight=self.move_weight
         )
+        self._burners = _Burners(briefing, oxygen=self.oxygen)
+        self._supervisor = Supervisor(self._burners, "pid", self.planner.plan.forget)
         low, high = np.array([model.structure.bounds[name] for name in ZONE_STATES]).T
-        self._range = low - _REACH * (high - low), high + _REACH * (high - low)
-        self.nudges, self._waiting, self.handed_over = np.zeros(len(ZONE_STATES)), 0, False
+        self._lowest = low - _REACH * (high - low)
+        self._highest = high + _REACH * (high - low)
+        self.nudges = np.zeros(len(ZONE_STATES))  # added to each zone's predicted step
 
-    def act(self, view: View) -> Mapping[str, float] | Failure:
+    @property
+    def handed_over(self) -> bool:
+        """Whether the pid had control at the last decision."""
+        return self._supervisor.handed_over
+
+    def act(self, view: View) -> Decision:
         """The first move of the best plan, within the burners' cross-limits."""
-        start = self.start(view)
-        self._waiting = _SETTLING if start is None else max(self._waiting - 1, 0)
-        self.handed_over, self._burners.planned = self._waiting > 0, {}
-        if start is None or self.handed_over:
-            self.planner.forget()
-        else:
-            try:
-                self._burners.planned = self._plan(view, *start)
-            except (FloatingPointError, RuntimeError) as error:
-                return Failure(str(error))
-        return self._burners.act(view)
+        self._burners.planned = {}
 
-    def start(self, view: View) -> tuple[np.ndarray, np.ndarray] | None:
-        """The network's state and givens now, or None if they cannot be relied on."""
-        estimate = view.estimates.get(next(iter(self.estimators)))
-        if estimate is None or any(view.readings[tag].quality != "good" for tag in _LINE):
-            return None
-        values = {**estimate.values, **view.commands}
+        def move() -> Decision:
+            self._burners.planned = self._plan(view, *self.start(view))
+            return self._burners.act(view)
+
+        return self._supervisor.decide(view, self._objection(view), move)
+
+    def remarks(self) -> list[str]:
+        """The changes of who has control since the last call."""
+        return self._supervisor.remarks()
+
+    def start(self, view: View) -> tuple[np.ndarray, np.ndarray]:
+        """The network's state and givens now."""
+        values = {**view.estimates[self._estimator].values, **view.commands}
         if self._burners.ratio > 0:  # the trim's own ratio, without the passing lead of a rise in fuel
             values["air_ratio"] = self._burners.ratio
-        zones, slabs = np.array([values[name] for name in ZONE_STATES]), self.charge.slabs(values)
-        if not ((self._range[0] <= zones) & (zones <= self._range[1])).all():
-            return None
-        values |= {"entry_heat": self.charge.cold(view["entry_temperature"]), "entry_thickness": slabs[0, 2]}
-        return np.append(zones, slabs), np.append([values[name] for name in (*GIVENS, *FUELS)], self.nudges)
+        slabs = self.charge.slabs(values)
+        values["entry_heat"] = self.charge.cold(view["entry_temperature"])
+        values["entry_thickness"] = slabs[0, 2]
+        state = np.append([values[name] for name in ZONE_STATES], slabs)
+        givens = np.append([values[name] for name in (*GIVENS, *FUELS)], self.nudges)
+        return state, givens
+
+    @property
+    def _estimator(self) -> str:
+        return next(iter(self.estimators))
+
+    def _check(self, briefing: Briefing) -> None:
+        for tag in (*_LINE, "walks"):
+            if tag not in briefing.sensors:
+                raise InputError(f"the agent '{self.name}' needs the sensor '{tag}'. Enable it.")
+        if not (self.fuels and 0 <= self.margin < SPREAD and self.oxygen > 0):
+            raise InputError(f"options.{self.name}: it needs a fuel to move, a margin of 0 to 60 K and oxygen above 0.")
+
+    def _objection(self, view: View) -> Objection | None:
+        """Why the network cannot be relied on now, if it cannot."""
+        if self._estimator not in view.estimates:
+            return Objection("there is no estimate yet")
+        for tag in _LINE:
+            if view.readings[tag].quality != "good":
+                return Objection(f"the reading of '{tag}' is poor")
+        values = view.estimates[self._estimator].values
+        for name, lowest, highest in zip(ZONE_STATES, self._lowest, self._highest, strict=True):
+            if not lowest <= values[name] <= highest:
+                return Objection(f"'{name}' is far outside the model's training range")
+        return None
 
     def _plan(self, view: View, state: np.ndarray, givens: np.ndarray) -> dict[str, float]:
         return self.planner.decide(state, givens, view, view.commands, self.period)
+
+
+class _Decided(NamedTuple):
+    """A decision's start, and when the next is due if no slab walks before it."""
+
+    due: float
+    walks: float
+    state: np.ndarray
+    givens: np.ndarray
 
 
 @dataclass(eq=False, repr=False)
@@ -130,17 +166,23 @@ class AdaptiveFurnaceMpc(FurnaceMpc):
         super().__post_init__(briefing)
         if not 0 <= self.gain <= 1:
             raise InputError(f"options.{self.name}.gain: this must be from 0 to 1, not {self.gain:g}.")
-        self._last: tuple[tuple[float, float], np.ndarray, np.ndarray] | None = None
+        self._last: _Decided | None = None
 
     def _plan(self, view: View, state: np.ndarray, givens: np.ndarray) -> dict[str, float]:
-        if self._last and self._last[0] == (view.time, view["walks"]):
-            (_, before, held), count = self._last, len(self.nudges)
-            held[GIVENS.index("air_ratio")] = view.commands["air_ratio"]
-            fired = np.append(before, [view.commands[name] for name in self.planner.names])
-            predicted = before + self.period * value_and_jacobian(self.planner.predictor.rates, fired, held)[0]
-            self.nudges = self.nudges + self.gain * (state - predicted)[:count].clip(-5.0, 5.0)
-        self._last = (view.time + self.period, view["walks"]), state, givens
+        last = self._last
+        if last and last.due == view.time and last.walks == view["walks"]:
+            errors = (state - self._predicted(last, view.commands))[: len(self.nudges)]
+            self.nudges = self.nudges + self.gain * errors.clip(-_LARGEST_LESSON, _LARGEST_LESSON)
+        self._last = _Decided(view.time + self.period, view["walks"], state, givens)
         return super()._plan(view, state, givens)
+
+    def _predicted(self, last: _Decided, commands: Mapping[str, float]) -> np.ndarray:
+        """The state that the network expects now, after the commands that followed the last decision."""
+        givens = last.givens.copy()
+        givens[GIVENS.index("air_ratio")] = commands["air_ratio"]
+        fired = np.append(last.state, [commands[name] for name in self.planner.names])
+        rates, _ = value_and_jacobian(self.planner.predictor.rates, fired, givens)
+        return last.state + self.period * rates
 
 
 def _suitable(model: str | Path | NeuralModel | None, where: str) -> NeuralModel:

@@ -1,16 +1,20 @@
 """Nonlinear predictive control of the furnace on its true model and state."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import casadi
 import numpy as np
 
-from agents.predictive.furnace_planner import SPREAD, SURFACE, Planner, Predictor
+from agents.predictive.furnace_planner import Planner, Predictor, limits_inside
+from agents.predictive.models import names_of
+from agents.predictive.supervisor import Decision, supervisor_for
 from estimators.dynamic.system import compile_with_jacobian
-from twin import Briefing, Failure, InputError, View
+from twin import Briefing, InputError, Model, View
 
 _MARGIN = 3.0  # K, since a limit is a penalty and is only sampled
-_STEP, _THINNEST = 3.5, 0.14  # s and m: Euler's stable step, which grows as the square of a slab's thickness
+_STABLE_STEP = 3.5  # s: Euler's stable step in a slab that is
+_THINNEST = 0.14  # this many m thick. It grows as the square of the thickness
+_LONGEST_STEP = 10.0  # s
 
 
 class FurnaceOracle:
@@ -33,52 +37,76 @@ class FurnaceOracle:
     ) -> None:
         if not 0.9 < least_excess < excess:
             raise InputError("options.oracle: least_excess must be above 0.9, and excess above it.")
-        self.period, self._substeps = briefing.period, briefing.substeps
-        self._excess, self._least, self._demand = excess, least_excess, briefing.knowledge["air_demand"]
-        self._controls = {control.name: control for control in briefing.controls}
+        self.period = briefing.period
+        self.model = briefing.model
+        self._substeps = briefing.substeps
+        self._excess = excess
+        self._least_excess = least_excess
+        self._air_demand = briefing.knowledge["air_demand"]
         self._zones = list(briefing.knowledge["hottest"])
-        fuels = [control for control in briefing.controls if control.name != "air_ratio"]
-        self.model = model = briefing.model
-        limits = {f"{z}_temperature": (0.0, most - _MARGIN) for z, most in briefing.knowledge["hottest"].items()}
-        limits["discharge_surface"] = (0.0, SURFACE - _MARGIN)
-        limits["discharge_spread"] = (_MARGIN - SPREAD, SPREAD - _MARGIN)
-        state, known = casadi.SX.sym("state", len(model.states)), casadi.SX.sym("known", len(model.givens))
-        moved = {control.name: casadi.SX.sym(control.name) for control in fuels}
-        givens = casadi.vertcat(*(moved.get(signal.name, known[n]) for n, signal in enumerate(model.givens)))
-        rates, outputs = model.function(state, givens)
-        names = [signal.name for signal in model.outputs]
-        report = outputs[[names.index(name) for name in ("discharge_mean", "heat_input", *limits)]]
-        unknowns, walk = casadi.vertcat(state, *moved.values()), model.jump_functions["walks"](state, givens)
-        predictor = Predictor(*(compile_with_jacobian(result, unknowns, known) for result in (rates, report, walk)))
-        bounds = list(limits.values())
-        self.planner = Planner(
-            briefing, predictor, fuels, bounds, horizon=horizon, delay=delay, move_weight=move_weight
-        )
+        self._controls = names_of(briefing.controls)
+        self._thicknesses = [name for name in self.model.index if "thickness" in name and "." not in name]
 
-    def act(self, view: View) -> dict[str, float] | Failure:
+        fuels = [control for control in briefing.controls if control.name != "air_ratio"]
+        limits = limits_inside(briefing, _MARGIN)
+        predictor = _true_predictor(self.model, names_of(fuels), list(limits))
+        self.planner = Planner(
+            briefing, predictor, fuels, list(limits.values()), horizon=horizon, delay=delay, move_weight=move_weight
+        )
+        self._supervisor = supervisor_for(briefing, self.period, None, self.planner.plan.forget)
+
+    def act(self, view: View) -> Decision:
         """The first move of the plan."""
-        truth, model = view.truth, self.model
-        assert truth is not None
+        return self._supervisor.decide(view, None, lambda: self._move(view))
+
+    def remarks(self) -> list[str]:
+        """The changes of who has control since the last call."""
+        return self._supervisor.remarks()
+
+    def _move(self, view: View) -> dict[str, float]:
+        assert view.truth is not None
         fuels = {f"{zone}_fuel": view.commands[f"{zone}_fuel"] for zone in self._zones}
-        truth = {**truth, "air_ratio": self._ratio(sum(fuels.values()), sum(fuels.values()), truth)}
-        state, givens = (np.array([truth[signal.name] for signal in part]) for part in (model.states, model.givens))
-        thinnest = min(truth[name] for name in model.index if "thickness" in name and "." not in name)
-        step = min(_STEP * (thinnest / _THINNEST) ** 2, 10.0) / self._substeps
-        try:
-            wanted = fuels | self.planner.decide(state, givens, truth, view.commands, step)
-        except (FloatingPointError, RuntimeError) as error:
-            return Failure(str(error))
-        air = sum(truth[f"{zone}_air"] for zone in self._zones) + min(truth["air_leak"], self.model["air_leak"].nominal)
-        spare = sum(wanted.values()) - air / (self._least * self._demand * truth["gas_strength"])
-        rises = {name: max(wanted[name] - fuels[name], 0.0) for name in fuels}
-        withheld = min(max(spare, 0.0) / (sum(rises.values()) + 1e-9), 1.0)
-        commands = {name: wanted[name] - withheld * rises[name] for name in fuels}
-        commands["air_ratio"] = self._ratio(sum(wanted.values()), sum(commands.values()), truth)
+        fired = sum(fuels.values())
+        truth = {**view.truth, "air_ratio": self._air_ratio(fired, fired, view.truth)}
+        state = np.array([truth[signal.name] for signal in self.model.states])
+        givens = np.array([truth[signal.name] for signal in self.model.givens])
+        thinnest = min(truth[name] for name in self._thicknesses)
+        step = min(_STABLE_STEP * (thinnest / _THINNEST) ** 2, _LONGEST_STEP) / self._substeps
+
+        wanted = fuels | self.planner.decide(state, givens, truth, view.commands, step)
+        commands = self._within_air(wanted, fuels, truth)
+        commands["air_ratio"] = self._air_ratio(sum(wanted.values()), sum(commands.values()), truth)
         return {name: value for name, value in commands.items() if name in self._controls}
 
-    def _ratio(self, wanted: float, fired: float, truth: Mapping[str, float]) -> float:
+    def _within_air(
+        self, wanted: Mapping[str, float], fuels: Mapping[str, float], truth: Mapping[str, float]
+    ) -> dict[str, float]:
+        """The wanted fuels, with their rises held back to what the air that flows now can burn."""
+        leak = min(truth["air_leak"], self.model["air_leak"].nominal)
+        air = sum(truth[f"{zone}_air"] for zone in self._zones) + leak
+        burnable = air / (self._least_excess * self._air_demand * truth["gas_strength"])
+        surplus = max(sum(wanted.values()) - burnable, 0.0)
+        rises = {name: max(wanted[name] - fuels[name], 0.0) for name in fuels}
+        withheld = min(surplus / (sum(rises.values()) + 1e-9), 1.0)
+        return {name: wanted[name] - withheld * rises[name] for name in fuels}
+
+    def _air_ratio(self, wanted: float, fired: float, truth: Mapping[str, float]) -> float:
         """The air ratio that, while only `fired` m³/h of gas flow, brings the air for `wanted`."""
-        needed = self._demand * truth["gas_strength"] * wanted
-        air = max(self._excess * needed - truth["air_leak"], self._least * needed)  # a leaking door may be shut
+        needed = self._air_demand * truth["gas_strength"] * wanted
+        air = max(self._excess * needed - truth["air_leak"], self._least_excess * needed)  # a leaking door may be shut
         ratio = self.model["air_ratio"]
-        return min(max(air / (self._demand * fired), ratio.low), ratio.high)
+        return min(max(air / (self._air_demand * fired), ratio.low), ratio.high)
+
+
+def _true_predictor(model: Model, fuels: Sequence[str], limited: Sequence[str]) -> Predictor:
+    state = casadi.SX.sym("state", len(model.states))
+    known = casadi.SX.sym("known", len(model.givens))
+    moved = {name: casadi.SX.sym(name) for name in fuels}
+    givens = casadi.vertcat(*(moved.get(signal.name, known[place]) for place, signal in enumerate(model.givens)))
+
+    rates, outputs = model.function(state, givens)
+    output_names = names_of(model.outputs)
+    report = outputs[[output_names.index(name) for name in ("discharge_mean", "heat_input", *limited)]]
+    walk = model.jump_functions["walks"](state, givens)
+    unknowns = casadi.vertcat(state, *moved.values())
+    return Predictor(*(compile_with_jacobian(result, unknowns, known) for result in (rates, report, walk)))

@@ -1,19 +1,33 @@
-"""The furnace's fuel over a slab's whole passage, planned on any model of it: the true one, or a network."""
+"""The furnace's fuel over a slab's whole passage, planned on any model of it: the true one, or a network.
+
+The general controller cannot do this. The slabs jump forward at walks, whose times follow from the line's operations
+and not from the equations, and each slab's error counts as it leaves. So the path and its cost are the furnace's own.
+The plan and its quadratic programme are the general ones.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from agents.predictive.plans import Linearisation, Plan
+from agents.predictive.plans import Controls, Expansion, Plan
+from agents.predictive.programme import Rows
 from estimators.dynamic.system import CompiledFunction
 from twin import Briefing, InputError, Signal, View
 from twin.compiler.jit import call, compiled
 
 BLOCKS = (0, 1, 3, 6, 12, 20, 32, 48, 72, 104)  # the decisions, from now, at which the controls may move
-SURFACE, SPREAD = 1290.0, 60.0  # the plant's limits on the last slab, °C and K
-_FINE, _COARSE = 12, 2  # the cost is sampled after each of the first decisions, and then after every other one
+SURFACE = 1290.0  # the plant's limit on the last slab's surface, °C
+SPREAD = 60.0  # and on the difference between its surface and its core, K
+_FINE = 12  # the cost is sampled after each of this many decisions,
+_COARSE = 2  # and then after this many more each time
 _PENALTY = 0.1  # a K beyond a limit costs the square of this, at each sample
+_HOUR = 3600.0
+_MJ_PER_GJ = 1000.0
+_MEAN, _HEAT_INPUT, _FIRST_LIMITED = range(3)  # the places in a predictor's report
+
+Line = Mapping[str, float] | View
+"""The true or the measured signals of the line."""
 
 
 class Predictor(NamedTuple):
@@ -25,6 +39,28 @@ class Predictor(NamedTuple):
     rates: CompiledFunction
     report: CompiledFunction
     walk: CompiledFunction
+
+
+class Timetable(NamedTuple):
+    """The samples of a prediction.
+
+    Attributes:
+        times: The seconds from now until each.
+        walked: Whether a walk follows it.
+        counted: The seconds for which its error counts.
+    """
+
+    times: np.ndarray
+    walked: np.ndarray
+    counted: np.ndarray
+
+
+def limits_inside(briefing: Briefing, margin: float) -> dict[str, tuple[float, float]]:
+    """The limits that a plan keeps, by signal: the plant's own, less a margin in K."""
+    limits = {f"{zone}_temperature": (0.0, most - margin) for zone, most in briefing.knowledge["hottest"].items()}
+    limits["discharge_surface"] = (0.0, SURFACE - margin)
+    limits["discharge_spread"] = (margin - SPREAD, SPREAD - margin)
+    return limits
 
 
 class Planner:
@@ -47,32 +83,42 @@ class Planner:
     ) -> None:
         if not (horizon > BLOCKS[1] and delay >= 0 and move_weight > 0):
             raise InputError("the furnace's horizon must be 2 or more, its delay 0 or more and move_weight above 0.")
-        self.predictor, self.names, self._delay = predictor, [control.name for control in controls], delay
-        self._low, high = np.array([(control.low, control.high) for control in controls]).T
-        self._span, ones = high - self._low, np.ones(len(controls))
-        starts = [start for start in BLOCKS if start < horizon]
-        self.plan = Plan(starts, int(horizon), 0 * ones, ones, ones)
-        samples = {*starts, *range(_FINE), *range(_FINE, int(horizon), _COARSE), int(horizon)}
+        self.predictor = predictor
+        self.names = [control.name for control in controls]
+        self._lows = np.array([control.low for control in controls], float)
+        self._spans = np.array([control.high - control.low for control in controls], float)
+        self._limits = np.array(limits).T
+        self._delay = delay
         self._period = briefing.period
-        self._grid = self._period * np.array(sorted(sample for sample in samples if sample <= horizon))
-        self._limits, self._weights, self._planned = np.array(limits).T, move_weight * ones, False
-        self._price, self._tolerance = (briefing.model[name].nominal for name in ("fuel_price", "tolerance"))
+        self._price = briefing.model["fuel_price"].nominal
+        self._tolerance = briefing.model["tolerance"].nominal
 
-    def forget(self) -> None:
-        """Start the next plan from the commands as they then are."""
-        self._planned = False
+        horizon = int(horizon)
+        starts = [start for start in BLOCKS if start < horizon]
+        ones = np.ones(len(controls))
+        self.plan = Plan(
+            starts, horizon, Controls(low=0 * ones, high=ones, rates=ones, move_weights=move_weight * ones)
+        )
+        samples = {*starts, *range(min(_FINE, horizon)), *range(_FINE, horizon, _COARSE), horizon}
+        self._grid = self._period * np.array(sorted(samples))
 
-    def timetable(self, line: Mapping[str, float] | View) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The time of each sample, whether a walk follows it, and the seconds for which its error counts."""
-        pace, progress = line["pace"], min(line["walk_progress"], 1 - 1e-6)
+    def timetable(self, line: Line) -> Timetable:
+        """The samples: those of the fixed grid, and one just before each walk."""
+        pace = line["pace"]
+        progress = min(line["walk_progress"], 1 - 1e-6)
         wait = self._delay if line["mill_delay"] > 0.5 else 0.0
         walks = np.arange(wait + (1 - progress) * pace, self._grid[-1], pace)
         times = np.concatenate([self._grid, walks])
         order = np.argsort(times, kind="stable")
-        times, walked = times[order], order >= len(self._grid)
-        edges = np.concatenate([[0.0], np.where(walked[:-1], times[:-1], (times[:-1] + times[1:]) / 2), times[-1:]])
+        times = times[order]
+        walked = order >= len(self._grid)
+
+        # A sample stands for the time from halfway since the last, or from a walk, until the next such edge.
+        inner_edges = np.where(walked[:-1], times[:-1], (times[:-1] + times[1:]) / 2)
+        edges = np.concatenate([[0.0], inner_edges, times[-1:]])
         slabs = progress + np.maximum(edges - wait, 0) / pace
-        return times, walked, pace * np.diff(np.floor(slabs) + (slabs % 1) ** 3)
+        weight_so_far = np.floor(slabs) + (slabs % 1) ** 3  # the integral of the cost's weight, 3 progress²
+        return Timetable(times, walked, pace * np.diff(weight_so_far))
 
     def predict(
         self, state: np.ndarray, givens: np.ndarray, times: np.ndarray, walked: np.ndarray, step: float
@@ -80,45 +126,41 @@ class Planner:
         """The report at each time under the present plan, and its derivatives in the plan's levels."""
         begun = np.concatenate([[0.0], times[:-1]])
         blocks = np.searchsorted(self.plan.starts * self._period, begun, side="right") - 1
-        controls = self._low + self._span * self.plan.levels
+        controls = self._lows + self._spans * self.plan.levels
         values, slopes = _passage(*self.predictor, state, givens, controls, blocks, times - begun, walked, step)
-        return values, slopes * np.tile(self._span, len(controls))
+        return values, slopes * np.tile(self._spans, len(controls))
 
     def decide(
-        self,
-        state: np.ndarray,
-        givens: np.ndarray,
-        line: Mapping[str, float] | View,
-        commands: Mapping[str, float],
-        step: float,
+        self, state: np.ndarray, givens: np.ndarray, line: Line, commands: Mapping[str, float], step: float
     ) -> dict[str, float]:
         """The first move of the best plan. The model is integrated in steps of at most `step` seconds."""
-        plan, (low, high) = self.plan, self._limits
-        plan.restart((np.array([commands[name] for name in self.names]) - self._low) / self._span, self._planned)
-        self._planned = False
-        times, walked, counted = self.timetable(line)
-        values, slopes = self.predict(state, givens, times, walked, step)
-        about, roots = plan.levels.ravel().copy(), np.sqrt(counted / 3600) / self._tolerance
-        errors, error_slopes = roots * (values[:, 0] - line["discharge_setpoint"]), roots[:, None] * slopes[:, 0]
-        prices = self._price / 1000 * np.diff(times, prepend=0.0) @ slopes[:, 1]
+        timetable = self.timetable(line)
 
-        def linearise(levels: np.ndarray) -> Linearisation:
-            change = levels.ravel() - about
-            limited = values[:, 2:] + (slopes.reshape(-1, len(change)) @ change).reshape(values.shape)[:, 2:]
-            excess = _PENALTY * (limited - limited.clip(low, high))
-            over = excess != 0
-            return (
-                np.concatenate([errors + error_slopes @ change, excess[over]]),
-                np.concatenate([error_slopes, _PENALTY * slopes[:, 2:][over]]),
-                prices @ change,
-                prices,
-            )
+        def expand(levels: np.ndarray) -> Expansion:
+            values, slopes = self.predict(state, givens, timetable.times, timetable.walked, step)
+            return self._expansion(values, slopes, timetable, line["discharge_setpoint"])
 
-        if not np.isfinite(values.sum() + slopes.sum()):
-            raise FloatingPointError("the prediction is not finite")
-        plan.optimise(linearise, self._weights, 8)
-        self._planned = True
-        return dict(zip(self.names, (self._low + self._span * plan.levels[0]).tolist(), strict=True))
+        last = np.array([commands[name] for name in self.names])
+        self.plan.restart((last - self._lows) / self._spans)
+        self.plan.step_once(expand)
+        first = self._lows + self._spans * self.plan.levels[0]
+        return dict(zip(self.names, first.tolist(), strict=True))
+
+    def _expansion(self, values: np.ndarray, slopes: np.ndarray, timetable: Timetable, setpoint: float) -> Expansion:
+        roots = np.sqrt(timetable.counted / _HOUR) / self._tolerance
+        errors = roots * (values[:, _MEAN] - setpoint)
+        heat_prices = self._price / _MJ_PER_GJ * np.diff(timetable.times, prepend=0.0)
+
+        low, high = np.tile(_PENALTY * self._limits, len(values))
+        limited_values = _PENALTY * values[:, _FIRST_LIMITED:].ravel()
+        limited_slopes = _PENALTY * slopes[:, _FIRST_LIMITED:].reshape(len(limited_values), -1)
+        return Expansion.of_squares(
+            errors,
+            roots[:, None] * slopes[:, _MEAN],
+            prices=heat_prices @ slopes[:, _HEAT_INPUT],
+            priced=heat_prices @ values[:, _HEAT_INPUT],
+            limited=Rows(limited_values, limited_slopes, low, high),
+        )
 
 
 @compiled
@@ -135,43 +177,57 @@ def _passage(
     step: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Euler steps with forward sensitivities, whose Jacobian is taken once in each stretch between samples."""
-    size, count = len(state), controls.shape[1]
-    now, effects = np.concatenate((state, controls[0])), np.zeros((size + count, controls.size))
-    values, slopes = np.empty((len(blocks), report.size)), np.zeros((len(blocks), report.size, controls.size))
-    out = np.empty(size + report.size + len(rates.rows) + len(report.rows) + len(walk.rows))
+    size = len(state)
+    count = controls.shape[1]
+    now = np.concatenate((state, controls[0]))
+    effects = np.zeros((size + count, controls.size))  # the derivatives of `now` in the plan's controls
     change = np.zeros((size, controls.size))
-    for n, block in enumerate(blocks):
+    evaluated = np.empty(size + report.size + len(rates.rows) + len(report.rows) + len(walk.rows))
+    values = np.empty((len(blocks), report.size))
+    slopes = np.zeros((len(blocks), report.size, controls.size))
+
+    for sample, block in enumerate(blocks):
         effects[size:] = 0.0
         for control in range(count):
-            now[size + control], effects[size + control, block * count + control] = controls[block, control], 1.0
-        steps = int(np.ceil(durations[n] / step))
+            now[size + control] = controls[block, control]
+            effects[size + control, block * count + control] = 1.0
+
+        steps = int(np.ceil(durations[sample] / step))
         for taken in range(steps):
-            call(rates.values if taken else rates.with_jacobian, now, givens, out)
-            _chain(rates, out, effects, change)
-            h = durations[n] / steps
-            for i in range(size):
-                now[i] += h * out[i]
-                for j in range(controls.size):
-                    effects[i, j] += h * change[i, j]
-        call(report.with_jacobian, now, givens, out)
-        _chain(report, out, effects, slopes[n])
-        for i in range(report.size):
-            values[n, i] = out[i]
-        if walked[n]:
-            call(walk.with_jacobian, now, givens, out)
-            _chain(walk, out, effects, change)
-            for i in range(size):
-                now[i] = out[i]
-                for j in range(controls.size):
-                    effects[i, j] = change[i, j]
+            call(rates.values if taken else rates.with_jacobian, now, givens, evaluated)
+            _chain(rates, evaluated, effects, change)
+            _advance(now, effects, 1.0, evaluated, change, durations[sample] / steps)
+
+        call(report.with_jacobian, now, givens, evaluated)
+        _chain(report, evaluated, effects, slopes[sample])
+        for signal in range(report.size):
+            values[sample, signal] = evaluated[signal]
+
+        if walked[sample]:
+            call(walk.with_jacobian, now, givens, evaluated)
+            _chain(walk, evaluated, effects, change)
+            _advance(now, effects, 0.0, evaluated, change, 1.0)
     return values, slopes
 
 
 @compiled
-def _chain(function: CompiledFunction, out: np.ndarray, effects: np.ndarray, result: np.ndarray) -> None:
-    """The Jacobian whose non-zeros follow the values in `out`, times `effects`."""
+def _advance(
+    now: np.ndarray, effects: np.ndarray, kept: float, values: np.ndarray, slopes: np.ndarray, factor: float
+) -> None:
+    """Set the states to `kept` times themselves plus `factor` times some values, and their derivatives likewise."""
+    for row in range(len(slopes)):
+        now[row] = kept * now[row] + factor * values[row]
+        for column in range(slopes.shape[1]):
+            effects[row, column] = kept * effects[row, column] + factor * slopes[row, column]
+
+
+@compiled
+def _chain(function: CompiledFunction, evaluated: np.ndarray, effects: np.ndarray, result: np.ndarray) -> None:
+    """The Jacobian whose non-zeros follow the values in `evaluated`, times `effects`."""
     result[:] = 0.0
     for entry in range(len(function.rows)):
-        row, column, factor = function.rows[entry], function.columns[entry], out[function.size + entry]
-        for j in range(effects.shape[1]):
-            result[row, j] += factor * effects[column, j]
+        row = function.rows[entry]
+        source = function.columns[entry]
+        factor = evaluated[function.size + entry]
+        for column in range(effects.shape[1]):
+            result[row, column] += factor * effects[source, column]

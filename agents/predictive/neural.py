@@ -1,28 +1,29 @@
 """Model predictive control on a neural model (Benne 1999), in closed loop."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from agents.predictive.plans import Linearisation, Plan
+from agents.predictive.plans import Controls, Expansion, Plan
 from agents.predictive.prediction import Autograd, Compiled, Forecast
+from agents.predictive.supervisor import Decision, Objection, ran_out, supervisor_for
 from agents.predictive.tuning import PRESETS, Tuning
+from agents.predictive.watchdog import Watchdog
 from estimators.neural import kernels
 from estimators.neural.conditioning import HIGH, LOW
 from estimators.neural.online import OnlineLearner
 from estimators.neural.process import Window, check_signals, model_for
 from estimators.neural.sampling import PollMeans, with_estimates_substituted
 from estimators.neural.structure import Structure
-from twin import Briefing, Failure, InputError, View
-from twin.base import plugins
+from twin import Briefing, InputError, Signal, View
 from twin.base.errors import require
 from twin.base.settings import validate
-from twin.control.construction import build
 
-_SETTLING = 5  # good samples in a row before it takes control back
 _LONGEST_GAP = 4  # samples through which an input may be held before that too means handing over
+_LARGE_ERROR = 0.15 * (HIGH - LOW)  # of a scaled output: a share of its training range
+_SHORTEST_WINDOW = 20  # decisions over which the watchdog judges the loop
+_LARGEST_LESSON = 0.05  # the scaled error at which what one sample teaches is cut off
 
 
 class NeuralMpc:
@@ -30,7 +31,8 @@ class NeuralMpc:
 
     This is the agent `nn-mpc`. At each decision it predicts the outputs over a horizon, finds the plan of moves
     that keeps them nearest to their set-points, and applies the first move. While a reading that it needs is poor,
-    or far outside the range that the model was trained on, the agent named by the option `fallback` has control.
+    or far outside the range that the model was trained on, the agent named by the option `fallback` has control. So it
+    has once the loop has lost its plant, which counts as a failure.
 
     Args:
         briefing: What is known of the plant before the run. The engine passes it in.
@@ -46,7 +48,6 @@ class NeuralMpc:
 
     Attributes:
         period: The seconds between decisions, which is the model's sample period.
-        handed_over: Whether the fallback had control at the last decision.
 
     Raises:
         InputError: An option is wrong, the model does not fit the plant, or there is no control to move or no
@@ -64,66 +65,37 @@ class NeuralMpc:
         controls: Sequence[str] | None = None,
         **options: Any,
     ) -> None:
-        where = f"options.{self.name}"
-        require("preset", preset, PRESETS, where)
-        details: Mapping[str, Any] = {}
-        self.network: Compiled | Autograd
-        if hasattr(model, "parameters"):
-            if (structure := structure or getattr(model, "structure", None)) is None:
-                raise InputError(f"{where}: a torch module needs a 'structure', to say what it is fed.")
-            check_signals(structure, briefing, where)
-            self.network = Autograd(model, structure)
-        else:
-            self.network = Compiled(model_for(briefing, model, self.name))
-            details = self.network.model.details
-        self.tuning = tuning = validate(Tuning, {**details.get("tuning", {}), **PRESETS[preset], **options}, where)
-        self.structure = structure = self.network.structure
-        self.period = structure.period
-        self.estimators: dict[str, dict[str, Any]] = {name: {} for name in details.get("estimators", ())}
-        if structure.averaged:
-            tags = [name for name in structure.signals if name not in {control.name for control in briefing.controls}]
-            self.estimators[f"{PollMeans.__module__}:{PollMeans.__name__}"] = {"tags": tags, "every": self.period}
-        held = {control.name: control for control in briefing.controls if control.name in structure.signals}
-        weights = (
-            tuning.move_weight if isinstance(tuning.move_weight, dict) else dict.fromkeys(held, tuning.move_weight)
-        )
-        for name in (*(controls or ()), *tuning.rates, *tuning.prices, *weights):
-            require("control of the model", name, held, where)
-        self._controls = list(controls or (list(held)[:1] if preset == "thesis" else held))
-        self._targets: Mapping[str, float | str] = tuning.targets or _usual_targets(structure, briefing)
-        for output, tag in self._targets.items():
-            require("output of the model", output, structure.outputs, f"{where}.targets")
-            if isinstance(tag, str):
-                require("tag", tag, briefing.sensors, f"{where}.targets")
-        if not (self._controls and self._targets):
-            raise InputError(
-                f"{where}: the model needs a control among its inputs, and a set-point for an output. "
-                f"Give one with --set {where}.targets.{structure.outputs[0]}=VALUE."
-            )
-        self._places = [structure.signals.index(name) for name in self._controls]
-        self._slope, self._offset = structure.scaling[:, self._places]
-        stops = np.array([(held[name].low, held[name].high) for name in self._controls]).T * self._slope + self._offset
-        reach = tuning.margin * (HIGH - LOW)
-        self._range = LOW - reach, HIGH + reach
-        low, high = stops.clip(*self._range)
-        rates = np.array([tuning.rates.get(name, np.inf) for name in self._controls]) * self._slope
-        self.plan = Plan(tuning.blocks, tuning.horizon, low, high, rates)
-        self.window = Window(structure, briefing, structure.reach + tuning.horizon)
-        self.forecast = Forecast(self.window, self.plan, self._controls)
-        self._move_weights = np.array([weights.get(name, Tuning().move_weight) for name in self._controls])
-        self._prices = np.outer(
-            np.bincount(self.plan.blocks), [tuning.prices.get(n, 0.0) for n in self._controls]
-        ).ravel()
-        self._tracked = [structure.outputs.index(output) for output in self._targets]
-        known = tuning.fallback in plugins.names("agent", briefing.plant) or "fallback" in options
-        self._fallback = build("agent", tuning.fallback, replace(briefing, period=self.period)) if known else None
-        self._tags = {tag: str(sensor.signal) for tag, sensor in briefing.sensors.items()}
-        self._unmoved = ~np.isin(np.arange(len(structure.signals)), self._places)
-        self._nudge, self._parallel = np.zeros(len(structure.outputs)), np.zeros((0, len(structure.outputs)))
-        self._values = np.zeros(len(structure.signals))
-        self._gap, self._waiting, self._planned, self.handed_over = 0, 0, False, False
+        self._where = f"options.{self.name}"
+        require("preset", preset, PRESETS, self._where)
+        self.network = _network(briefing, model, structure, self.name)
+        self.structure = self.network.structure
+        self.period = self.structure.period
+        details = self.network.model.details if isinstance(self.network, Compiled) else {}
+        self.tuning = validate(Tuning, {**details.get("tuning", {}), **PRESETS[preset], **options}, self._where)
+        self.estimators = _estimators(briefing, self.structure, details.get("estimators", ()))
 
-    def act(self, view: View) -> Mapping[str, float] | Failure:
+        moved = self._chosen_controls(briefing, controls, preset)
+        self._targets = self._chosen_targets(briefing, has_controls=bool(moved))
+        self._tracked = [self.structure.outputs.index(output) for output in self._targets]
+        self._set_plan(moved)
+        self.window = Window(self.structure, briefing, self.structure.reach + self.tuning.horizon)
+        self.forecast = Forecast(self.window, self.plan, self._controls)
+
+        fallback = self.tuning.fallback if "fallback" in options or self.tuning.fallback != "pid" else None
+        self._supervisor = supervisor_for(briefing, self.period, fallback, self.plan.forget)
+        self._watchdog = Watchdog(list(self._targets), max(self.tuning.horizon, _SHORTEST_WINDOW))
+        self._signals = {tag: str(sensor.signal) for tag, sensor in briefing.sensors.items()}
+        self._values = np.zeros(len(self.structure.signals))  # the last that were inside the range
+        self._gap = 0  # samples in a row with a poor reading
+        self._nudge = np.zeros(len(self.structure.outputs))  # added to each predicted step
+        self._parallel = np.zeros((0, len(self.structure.outputs)))  # the outputs of a free run beside the plant
+
+    @property
+    def handed_over(self) -> bool:
+        """Whether the fallback had control at the last decision."""
+        return self._supervisor.handed_over
+
+    def act(self, view: View) -> Decision:
         """Decide the commands until the next decision.
 
         Args:
@@ -132,70 +104,154 @@ class NeuralMpc:
         Returns:
             The first move of the best plan, as a command for each moved control in its own unit. While the fallback
             has control, it is the fallback's action, or no commands if the plant has no fallback. It is a `Failure`
-            if the plan could not be solved.
+            if the solve failed or ran out of iterations, or if the plant has just been lost.
         """
         means = view.estimates.get(PollMeans.__name__) if self.structure.averaged else None
-        view, stand_ins = with_estimates_substituted(view, self._tags)
+        view, stand_ins = with_estimates_substituted(view, self._signals)
         values, poor = self.window.read(view, {**(means.values if means else {}), **stand_ins})
         self._gap = self._gap + 1 if poor else 0
-        scaled = values * self.structure.scaling[0] + self.structure.scaling[1]
-        outside = self._unmoved & ((scaled < self._range[0]) | (scaled > self._range[1]))
-        lost = self._gap > _LONGEST_GAP or any(tag in poor for tag in self.structure.outputs)
-        if poor and not len(self.window.rows):
+        is_first = not len(self.window.rows)
+        if poor and is_first:
             return {}
+
+        slopes, offsets = self.structure.scaling
+        scaled = values * slopes + offsets
+        outside = self._unmoved & ((scaled < self._range[0]) | (scaled > self._range[1]))
         # A wild value would linger in the lags, and kick the valves when control comes back.
-        self._values = np.where(outside, self._values, values) if len(self.window.rows) else values
+        self._values = values if is_first else np.where(outside, self._values, values)
         self.window.push(self._values)
-        unsafe = lost or outside.any()
-        self._waiting = _SETTLING if unsafe else max(self._waiting - 1, 0)
-        self.handed_over = self._waiting > 0
-        self._correct(trusted=not (unsafe or poor))
-        if self.handed_over:
-            self._planned = False
-            return self._fallback.act(view) if self._fallback else {}
-        try:
-            return self._move(view, values)
-        except (FloatingPointError, RuntimeError) as error:
-            self._planned = False
-            return Failure(str(error))
+        objection = self._objection(poor, outside)
+        self._correct(trusted=not (objection or poor))
+
+        setpoints = self._setpoints(view)
+        last = scaled[self._places]
+        if not objection:
+            self._watch(scaled[self._tracked], setpoints, last)
+        return self._supervisor.decide(view, objection or self._watchdog.objection, lambda: self._move(setpoints, last))
+
+    def remarks(self) -> list[str]:
+        """Tell of each change of who has control.
+
+        Returns:
+            The sentences since the last call.
+        """
+        return self._supervisor.remarks()
+
+    # Setting up.
+
+    def _chosen_controls(self, briefing: Briefing, names: Sequence[str] | None, preset: str) -> list[Signal]:
+        known = {control.name: control for control in briefing.controls if control.name in self.structure.signals}
+        tuning = self.tuning
+        weighted = tuning.move_weight if isinstance(tuning.move_weight, dict) else ()
+        for name in (*(names or ()), *tuning.rates, *tuning.prices, *weighted):
+            require("control of the model", name, known, self._where)
+        if names:
+            return [known[name] for name in names]
+        return list(known.values())[: 1 if preset == "thesis" else None]
+
+    def _chosen_targets(self, briefing: Briefing, has_controls: bool) -> Mapping[str, float | str]:
+        where = f"{self._where}.targets"
+        targets = self.tuning.targets or _usual_targets(self.structure, briefing)
+        for output, target in targets.items():
+            require("output of the model", output, self.structure.outputs, where)
+            if isinstance(target, str):
+                require("tag", target, briefing.sensors, where)
+        if not (has_controls and targets):
+            raise InputError(
+                f"{self._where}: the model needs a control among its inputs, and a set-point for an output. "
+                f"Give one with --set {where}.{self.structure.outputs[0]}=VALUE."
+            )
+        return targets
+
+    def _set_plan(self, moved: Sequence[Signal]) -> None:
+        """The plan's levels are the controls as the network scales them, and stay near its training range."""
+        tuning = self.tuning
+        self._controls = names = [control.name for control in moved]
+        self._places = [self.structure.signals.index(name) for name in names]
+        self._unmoved = ~np.isin(np.arange(len(self.structure.signals)), self._places)
+        self._slopes, self._offsets = self.structure.scaling[:, self._places]
+        reach = tuning.margin * (HIGH - LOW)
+        self._range = (LOW - reach, HIGH + reach)
+
+        stops = np.array([(control.low, control.high) for control in moved]).T
+        low, high = (stops * self._slopes + self._offsets).clip(*self._range)
+        rates = self._slopes * [tuning.rates.get(name, np.inf) for name in names]
+        weights = tuning.move_weight
+        if not isinstance(weights, dict):
+            weights = dict.fromkeys(names, weights)
+        move_weights = np.array([weights.get(name, Tuning().move_weight) for name in names])
+        self.plan = Plan(tuning.blocks, tuning.horizon, Controls(low, high, rates, move_weights))
+        prices = [tuning.prices.get(name, 0.0) for name in names]
+        self._prices = np.outer(np.bincount(self.plan.blocks), prices).ravel()
+
+    # One decision.
+
+    def _objection(self, poor: Sequence[str], outside: np.ndarray) -> Objection | None:
+        """What is wrong with this sample, if the network cannot be trusted with it."""
+        for tag in poor:
+            if tag in self.structure.outputs or self._gap > _LONGEST_GAP:
+                return Objection(f"the reading of '{tag}' is poor")
+        if outside.any():
+            return Objection(f"'{self.structure.signals[outside.argmax()]}' is far outside the model's training range")
+        return None
+
+    def _setpoints(self, view: View) -> np.ndarray:
+        wanted = [view[target] if isinstance(target, str) else target for target in self._targets.values()]
+        slopes, offsets = self.structure.scaling[:, self._tracked]
+        return wanted * slopes + offsets
+
+    def _watch(self, outputs: np.ndarray, setpoints: np.ndarray, last: np.ndarray) -> None:
+        levels = (last - self.plan.low) / (self.plan.high - self.plan.low)
+        self._watchdog.watch((outputs - setpoints) / _LARGE_ERROR, setpoints / _LARGE_ERROR, levels)
+        # A network's horizon is too short to show that a set-point is out of reach, so it is held to each one.
+        self._watchdog.promise(np.zeros(len(setpoints)))
 
     def _correct(self, trusted: bool) -> None:
-        """Follow the model's error: as a steady push on each step, and in a free run beside the plant."""
-        window, count, reach = self.window, len(self._nudge), self.structure.reach
-        series, modes = window.rows[-reach - 1 :].copy(), np.array([kernels.SKIP] * reach + [kernels.FREE])
+        """Follow the model's error: as a steady push on each step, or in a free run beside the plant."""
+        count = len(self._nudge)
+        reach = self.structure.reach
+        series = self.window.rows[-reach - 1 :].copy()
+        modes = np.array([kernels.SKIP] * reach + [kernels.FREE])
         if self.tuning.correction == "step":
-            error = series[-1, :count] - self.network.run(series, modes, self._nudge)[0][0]
-            self._nudge = self._nudge + self.tuning.correction_gain * np.nan_to_num(error) if trusted else self._nudge
+            if trusted:
+                predicted, _ = self.network.run(series, modes, self._nudge)
+                error = np.nan_to_num(series[-1, :count] - predicted[0])
+                self._nudge = self._nudge + self.tuning.correction_gain * error
         elif trusted and len(self._parallel):
             series[:-1, :count] = self._parallel[1:]
-            self._parallel = np.concatenate([self._parallel[1:], self.network.run(series, modes, self._nudge)[0]])
+            predicted, _ = self.network.run(series, modes, self._nudge)
+            self._parallel = np.concatenate([self._parallel[1:], predicted])
         else:
             self._parallel = series[:, :count]
 
-    def _move(self, view: View, values: np.ndarray) -> dict[str, float]:
-        tuning, tracked, counted = self.tuning, self._tracked, slice(self.tuning.first_step - 1, None)
-        wanted = [view[target] if isinstance(target, str) else target for target in self._targets.values()]
-        slope, offset = self.structure.scaling[:, tracked]
-        setpoint, now, steps = wanted * slope + offset, self.window.rows[-1, tracked], np.arange(1, tuning.horizon + 1)
+    def _reference(self, setpoints: np.ndarray) -> np.ndarray:
+        """The path that the network's tracked outputs are to follow, with a row for each step."""
+        tuning = self.tuning
+        now = self.window.rows[-1, self._tracked]
+        steps = np.arange(1, tuning.horizon + 1)
         left = tuning.reference**steps * (1 + (tuning.reference_order - 1) * (1 - tuning.reference) * steps)
-        reference, parallel = setpoint + left[:, None] * (now - setpoint), None
+        reference = setpoints + left[:, None] * (now - setpoints)
         if tuning.correction == "output":
-            reference, parallel = reference - (now - self._parallel[-1, tracked]), self._parallel
+            return reference - (now - self._parallel[-1, self._tracked])
+        return reference
 
-        def linearise(levels: np.ndarray) -> Linearisation:
+    def _move(self, setpoints: np.ndarray, last: np.ndarray) -> Decision:
+        reference = self._reference(setpoints)
+        parallel = self._parallel if self.tuning.correction == "output" else None
+        counted = slice(self.tuning.first_step - 1, None)
+
+        def expand(levels: np.ndarray) -> Expansion:
             outputs, jacobian = self.forecast(self.network, levels, self._nudge, parallel)
-            errors = (outputs[:, tracked] - reference)[counted].ravel()
-            return (
-                errors,
-                jacobian[counted, tracked].reshape(len(errors), -1),
-                self._prices @ levels.ravel(),
-                self._prices,
-            )
+            errors = (outputs[:, self._tracked] - reference)[counted].ravel()
+            slopes = jacobian[counted, self._tracked].reshape(len(errors), -1)
+            return Expansion.of_squares(errors, slopes, self._prices, self._prices @ levels.ravel())
 
         self.forecast.begin()
-        self.plan.restart(values[self._places] * self._slope + self._offset, self._planned)
-        self.cost, self._planned = self.plan.optimise(linearise, self._move_weights, tuning.iterations), True
-        return dict(zip(self._controls, ((self.plan.levels[0] - self._offset) / self._slope).tolist(), strict=True))
+        self.plan.restart(last)
+        converged = self.plan.optimise(expand, self.tuning.iterations)
+        first = (self.plan.levels[0] - self._offsets) / self._slopes
+        commands = dict(zip(self._controls, first.tolist(), strict=True))
+        return commands if converged else ran_out(self.tuning.iterations, commands)
 
 
 class AdaptiveMpc(NeuralMpc):
@@ -228,16 +284,42 @@ class AdaptiveMpc(NeuralMpc):
         self.learner = OnlineLearner(
             self.network.model, variance=variance, forgetting=forgetting, constant_trace=constant_trace, leak=leak
         )
-        self._steps, self._dead_zone, self._least = int(learning_steps), dead_zone, least_excitation
-        self._trusted_for = 0
+        self._steps = int(learning_steps)
+        self._dead_zone = dead_zone
+        self._least_excitation = least_excitation
+        self._trusted_for = 0  # samples in a row
 
     def _correct(self, trusted: bool) -> None:
         self._trusted_for = self._trusted_for + 1 if trusted else 0
-        rows = self.window.rows
-        if self._trusted_for > len(rows) and rows[:-1, self.window.commanded].std(axis=0).max() > self._least:
-            self.learner.update(self.window.series(self._steps), self._dead_zone, largest=0.05)
+        if self._trusted_for > len(self.window.rows) and self._excitation() > self._least_excitation:
+            self.learner.update(self.window.series(self._steps), self._dead_zone, largest=_LARGEST_LESSON)
             self.network = Compiled(self.learner.model)
         super()._correct(trusted)
+
+    def _excitation(self) -> float:
+        """The largest recent standard deviation of a scaled control."""
+        return float(self.window.rows[:-1, self.window.commanded].std(axis=0).max())
+
+
+def _network(briefing: Briefing, model: Any, structure: Structure | None, agent: str) -> Compiled | Autograd:
+    is_torch_module = hasattr(model, "parameters")
+    if not is_torch_module:
+        return Compiled(model_for(briefing, model, agent))
+    structure = structure or getattr(model, "structure", None)
+    if structure is None:
+        raise InputError(f"options.{agent}: a torch module needs a 'structure', to say what it is fed.")
+    check_signals(structure, briefing, f"options.{agent}")
+    return Autograd(model, structure)
+
+
+def _estimators(briefing: Briefing, structure: Structure, trained_with: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """The estimators that must run beside the agent, each with its options."""
+    estimators: dict[str, dict[str, Any]] = {name: {} for name in trained_with}
+    if structure.averaged:
+        controls = {control.name for control in briefing.controls}
+        tags = [name for name in structure.signals if name not in controls]
+        estimators[f"{PollMeans.__module__}:{PollMeans.__name__}"] = {"tags": tags, "every": structure.period}
+    return estimators
 
 
 def _usual_targets(structure: Structure, briefing: Briefing) -> dict[str, str]:

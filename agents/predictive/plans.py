@@ -1,97 +1,253 @@
-"""A plan of moves over a horizon, and its optimisation within bounds and rate limits."""
+"""A plan of moves over a horizon, and its optimisation within stops and rate limits. Every controller here uses it."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv, dtrtri
-from scipy.optimize import nnls
 
-Linearisation = tuple[np.ndarray, np.ndarray, float, np.ndarray]
-"""A cost of |residuals|² + extra: the residuals, their Jacobian, the extra, and its gradient."""
+from agents.predictive.programme import Programme, Rows, SolveError, Travel
+
+_NEGLIGIBLE_STEP = 1e-5  # in the plan's units, in which a control's range is about 1
+_WELL_PREDICTED = 0.03  # a step that gains what was promised, within this share, leaves next to nothing to gain
+_SMALL_GAIN = 0.01  # a further gain is not worth a step if it is under this share of the gain so far
+_STALLED = 1e-3  # nor if it is under this share of what the first step promised
+_SHORTENING = 0.3  # what is kept of a step that raised the cost
+_LEAST_CURVATURE = 1e-14
+
+
+class Expansion(NamedTuple):
+    """What a plan's predicted path costs, to second order in the plan's levels, without the cost of the moves.
+
+    Attributes:
+        cost: The cost.
+        gradient: Its gradient.
+        hessian: A positive semi-definite approximation of its Hessian.
+        limited: The signals that have soft limits, scaled so that each costs the square of its excess.
+    """
+
+    cost: float
+    gradient: np.ndarray
+    hessian: np.ndarray
+    limited: Rows | None = None
+
+    @classmethod
+    def of_squares(
+        cls, errors: np.ndarray, slopes: np.ndarray, prices: np.ndarray, priced: float, limited: Rows | None = None
+    ) -> "Expansion":
+        """The expansion of the squared `errors`, plus a cost `priced` whose gradient is `prices` (Gauss-Newton)."""
+        return cls(float(errors @ errors + priced), 2 * errors @ slopes + prices, 2 * slopes.T @ slopes, limited)
+
+
+Expand = Callable[[np.ndarray], Expansion]
+"""From a plan's levels to the expansion about them."""
+
+
+class Controls(NamedTuple):
+    """What a plan must know of its controls. Each array has an entry for each control, in the plan's units.
+
+    Attributes:
+        low: The lower stop.
+        high: The upper stop.
+        rates: The most that it moves in a step.
+        move_weights: The cost of a move's square. A row for each block gives each block its own.
+        move_prices: The cost of a move's distance, if there is one.
+    """
+
+    low: np.ndarray
+    high: np.ndarray
+    rates: np.ndarray
+    move_weights: np.ndarray
+    move_prices: np.ndarray | None = None
 
 
 class Plan:
-    """Each control keeps a level from one of the `starts` to the next. Controls are in the optimiser's units.
+    """Each control keeps a level through a block of steps, and moves at the start of the next block.
 
-    `levels` has a row a block and a column a control. `rates` is the most that each may move in a step.
+    Args:
+        starts: The step at which each block starts. The first is 0.
+        horizon: The number of steps.
+        controls: The controls' stops, rate limits and costs of moving.
+
+    Attributes:
+        blocks: The block of each step.
+        levels: A row for each block, and a column for each control.
+        last: The levels in force before the plan starts.
     """
 
-    def __init__(
-        self, starts: Sequence[int], horizon: int, low: np.ndarray, high: np.ndarray, rates: np.ndarray
-    ) -> None:
-        self.starts, self.low, self.high = np.array(starts), low, high
-        self.blocks = np.searchsorted(self.starts, np.arange(horizon), side="right") - 1  # of each step
-        self.levels = np.zeros((len(starts), len(low)))
+    def __init__(self, starts: Sequence[int], horizon: int, controls: Controls) -> None:
+        self.starts = np.array(starts)
+        self.low = controls.low
+        self.high = controls.high
+        self.blocks = np.searchsorted(self.starts, np.arange(horizon), side="right") - 1
+        self.levels = np.zeros((len(starts), len(self.low)))
+        self.last = np.zeros(len(self.low))
+        self._is_current = False  # whether the levels are those of the last decision
+        self._shift = _shift_matrix(self.blocks)
+
+        shape = self.levels.shape
         size = self.levels.size
-        self.differences = np.eye(size) - np.eye(size, k=-len(low))  # moves = differences · levels − the last commands
-        self._reach = np.outer(np.diff(self.starts, prepend=-1), np.minimum(rates, high - low))
-        self._constraints = np.concatenate([np.eye(size), -np.eye(size), self.differences, -self.differences])
-        self._limits = np.concatenate(
-            [np.tile(low, len(starts)), -np.tile(high, len(starts)), *[-self._reach.ravel()] * 2]
+        self._lows = np.broadcast_to(self.low, shape).ravel()
+        self._highs = np.broadcast_to(self.high, shape).ravel()
+        self._differences = np.eye(size) - np.eye(size, k=-shape[1])  # from the levels to the moves
+        self._reach = np.outer(np.diff(self.starts, prepend=-1), controls.rates)
+        self._slow = np.flatnonzero(self._reach < self.high - self.low)  # the moves that a rate limit can hold back
+
+        self._weights = np.broadcast_to(controls.move_weights, shape).ravel()
+        self._move_hessian = 2 * self._differences.T * self._weights @ self._differences
+        self._move_hessian += _LEAST_CURVATURE * np.eye(size)
+        self._prices = np.broadcast_to(0.0 if controls.move_prices is None else controls.move_prices, shape).ravel()
+        self._priced = np.flatnonzero(self._prices)
+
+    def forget(self) -> None:
+        """Start the next decision from the commands as they then are, and not from this plan."""
+        self._is_current = False
+
+    def restart(self, last: np.ndarray) -> None:
+        """Begin a decision from the rest of the last plan, or else from holding the commands `last`."""
+        self.last = np.minimum(np.maximum(last, self.low), self.high)
+        if self._is_current:
+            self.levels = self._within_reach(self._shift @ self.levels)
+        else:
+            self.levels = np.tile(self.last, (len(self.starts), 1))
+        self._is_current = False
+
+    def optimise(self, expand: Expand, iterations: int) -> bool:
+        """Improve the plan by sequential quadratic programming, with a line search.
+
+        Args:
+            expand: The cost of the predicted path.
+            iterations: The most plans that are tried.
+
+        Returns:
+            Whether it converged. If not, the levels are the best that were found.
+
+        Raises:
+            SolveError: The prediction is not finite, or a quadratic programme has no solution.
+        """
+        here = self._first_programme(expand)
+        first_cost = cost = here.cost()
+        step = here.solve()
+        first_promise = promise = cost - here.cost(step)
+        share = 1.0
+        converged = np.abs(step).max() < _NEGLIGIBLE_STEP
+        for _ in range(iterations):
+            if converged:
+                break
+            trial = self._after(share * step)
+            there = self._programme(expand, trial)
+            gain = cost - there.cost() if there else -math.inf
+            if there and gain > 0:
+                self.levels = trial
+                here = there
+                cost -= gain
+                if share == 1 and abs(gain - promise) < _WELL_PREDICTED * promise:
+                    converged = True
+                    break
+                step = here.solve()
+                promise = cost - here.cost(step)
+                share = min(share / _SHORTENING, 1.0)
+            else:
+                share *= _SHORTENING
+            worthwhile = max(_SMALL_GAIN * (first_cost - cost), _STALLED * first_promise)
+            converged = share * promise < worthwhile or share * np.abs(step).max() < _NEGLIGIBLE_STEP
+        self._local = here
+        self._is_current = True
+        return bool(converged)
+
+    def step_once(self, expand: Expand) -> None:
+        """Take one full step on trust, which tracks the optimum from one decision to the next (Diehl et al. 2005)."""
+        self.levels = self._after(self._first_programme(expand).solve())
+        self._is_current = True
+
+    def round_first_moves(self, allowed: Mapping[int, np.ndarray]) -> None:
+        """After `optimise`, put the first level of some controls on one of their allowed values.
+
+        For each in turn, the values on both sides of its level are tried, with the rest of the plan free to make up
+        for the rounding, and the cheaper is kept.
+        """
+        programme = self._local
+        step = np.zeros(self.levels.size)
+        for control, values in allowed.items():
+            level = self.levels[0, control]
+            above = np.searchsorted(values, level + step[control])
+            neighbours = values[max(above - 1, 0) : above + 1]
+            choices = [_with_fixed_entry(programme, control, value - level) for value in neighbours]
+            solved = [(choice, choice.solve()) for choice in choices]
+            programme, step = min(solved, key=lambda pair: pair[0].cost(pair[1]))
+        self.levels = self._after(step)
+
+    def _first_programme(self, expand: Expand) -> Programme:
+        """The programme about the present levels. If their path is not finite, it starts again from holding."""
+        programme = self._programme(expand, self.levels)
+        if programme is None:
+            self.levels = np.tile(self.last, (len(self.starts), 1))
+            programme = self._programme(expand, self.levels)
+        if programme is None:
+            raise SolveError("the prediction is not finite")
+        return programme
+
+    def _programme(self, expand: Expand, levels: np.ndarray) -> Programme | None:
+        """The programme for a step from some levels, or None if their path is not finite."""
+        cost, gradient, hessian, limited = expand(levels)
+        total = cost + gradient.sum() + hessian.trace()
+        if limited is not None:
+            total += limited.values.sum() + limited.slopes.sum()
+        if not math.isfinite(total):
+            return None
+
+        flat = levels.ravel()
+        moves = self._differences @ flat
+        moves[: len(self.last)] -= self.last
+        weighted = self._weights * moves
+        return Programme(
+            smooth_cost=cost + float(weighted @ moves),
+            gradient=gradient + 2 * (weighted @ self._differences),
+            hessian=hessian + self._move_hessian,
+            least=self._lows - flat,
+            most=self._highs - flat,
+            hard=self._rate_limits(moves),
+            soft=limited,
+            travel=self._travel(moves),
         )
 
-    def restart(self, last: np.ndarray, keep: bool) -> None:
-        """Start from the last plan if `keep`, or else from the last commands, and make that feasible."""
-        self._last = last = last.clip(self.low, self.high)
-        wanted = self.levels[self.blocks[np.minimum(self.starts + 1, len(self.blocks) - 1)]]
-        for block, reach in enumerate(self._reach):
-            last = self.levels[block] = wanted[block].clip(last - reach, last + reach) if keep else last
+    def _rate_limits(self, moves: np.ndarray) -> Rows | None:
+        if not len(self._slow):
+            return None
+        reach = self._reach.ravel()[self._slow]
+        return Rows(moves[self._slow], self._differences[self._slow], -reach, reach)
 
-    def moves(self, levels: np.ndarray) -> np.ndarray:
-        """The change at the start of each block."""
-        moves = self.differences @ levels.ravel()
-        moves[: len(self._last)] -= self._last
-        return moves
+    def _travel(self, moves: np.ndarray) -> Travel | None:
+        if not len(self._priced):
+            return None
+        return Travel(moves[self._priced], self._differences[self._priced], self._prices[self._priced])
 
-    def optimise(
-        self,
-        linearise: Callable[[np.ndarray], Linearisation],
-        move_weights: np.ndarray,
-        iterations: int,
-        confirm: bool = True,
-    ) -> float:
-        """Levenberg-Marquardt, each step a quadratic programme. Returns the cost, with the weighted squared moves.
+    def _after(self, step: np.ndarray) -> np.ndarray:
+        levels = self.levels + step.reshape(self.levels.shape)
+        return np.minimum(np.maximum(levels, self.low), self.high)
 
-        Without `confirm` the last step is taken on trust, which saves a linearisation.
-        """
-        weights = np.tile(move_weights, len(self.starts))
-        curvature = self.differences.T * weights @ self.differences
+    def _within_reach(self, levels: np.ndarray) -> np.ndarray:
+        """The levels, with each move cut to its rate limit."""
+        if not len(self._slow):
+            return levels
+        before = self.last
+        for level, reach in zip(levels, self._reach, strict=True):
+            np.minimum(np.maximum(level, before - reach), before + reach, out=level)
+            before = level
+        return levels
 
-        def evaluate(levels: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-            (residuals, jacobian, extra, slope), moves = linearise(levels), self.moves(levels)
-            cost = float(residuals @ residuals + extra + weights @ moves**2)
-            return (
-                cost,
-                residuals @ jacobian + slope / 2 + weights * moves @ self.differences,
-                jacobian.T @ jacobian + curvature,
-            )
 
-        (cost, gradient, matrix), damping = evaluate(self.levels), 1e-6
-        if not np.isfinite(cost + matrix.sum() + gradient.sum()):
-            raise FloatingPointError("the prediction is not finite")
-        for remaining in reversed(range(iterations)):
-            step = self._step(matrix + np.diag(damping * matrix.diagonal() + 1e-14), gradient)
-            trial = (self.levels + step.reshape(self.levels.shape)).clip(self.low, self.high)
-            if -step @ (2 * gradient + matrix @ step) < 1e-4 * abs(cost) + 1e-14 or not (remaining or confirm):
-                self.levels = trial
-                break
-            if (tried := evaluate(trial))[0] < cost:
-                self.levels, (cost, gradient, matrix), damping = trial, tried, damping / 10
-            else:
-                damping = max(10 * damping, 0.1)
-        return cost
+def _shift_matrix(blocks: np.ndarray) -> np.ndarray:
+    """From a plan's levels to each block's mean of them a step later. The last level goes on."""
+    count = blocks[-1] + 1
+    matrix = np.zeros((count, count))
+    np.add.at(matrix, (blocks, np.append(blocks[1:], blocks[-1])), 1.0)
+    return matrix / matrix.sum(axis=1, keepdims=True)
 
-    def _step(self, matrix: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-        """The constrained minimum, as a least-distance problem (Lawson and Hanson 1974)."""
-        factor, free, failed = dposv(matrix, -gradient)
-        if failed:
-            raise FloatingPointError("the quadratic programme is singular")
-        levels, moves = self.levels.ravel(), self.moves(self.levels)
-        wanted = self._limits - np.concatenate([levels, -levels, moves, -moves]) - self._constraints @ free
-        if wanted.max() <= 0:
-            return free
-        root = np.triu(dtrtri(factor)[0]) / np.sqrt(1 / matrix.diagonal()).max()
-        stacked = np.concatenate([(self._constraints @ root).T, wanted[None]])
-        target = np.eye(len(stacked))[-1]
-        left = stacked @ nnls(stacked, target, maxiter=50 * len(wanted))[0] - target
-        return free - root @ left[:-1] / left[-1]
+
+def _with_fixed_entry(programme: Programme, place: int, value: float) -> Programme:
+    """A programme in which one entry of the step has this value."""
+    least = programme.least.copy()
+    most = programme.most.copy()
+    least[place] = most[place] = value
+    return programme._replace(least=least, most=most)

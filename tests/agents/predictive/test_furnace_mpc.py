@@ -57,7 +57,7 @@ def test_its_free_run_over_a_whole_passage_follows_the_true_furnace():
         def act(self, view):
             if view.time == 1800:
                 plan, fuel = self.planner.plan, [(view.commands[c.name] - c.low) / (c.high - c.low) for c in self.fuels]
-                plan.restart(np.array(fuel), False)
+                plan.restart(np.array(fuel))
                 times, walked, _ = self.planner.timetable(view)
                 leaving.extend(self.planner.predict(*self.start(view), times, walked, 60.0)[0][walked, 0])
             return {"heating_fuel": 2300.0} if view.time >= 1740 else {}
@@ -86,8 +86,9 @@ def test_the_oracles_path_is_the_simulators_and_its_slopes_are_its_differences()
     _, agent, views = watched(FurnaceOracle, STEADY | {"duration": "1min"}, horizon=50)
     planner, truth, model = agent.planner, views[0].truth, agent.model
     state, givens = (np.array([truth[s.name] for s in part]) for part in (model.states, model.givens))
+    planner.plan.forget()
     planner.plan.restart(
-        np.array([(model[n].nominal - model[n].low) / (model[n].high - model[n].low) for n in planner.names]), False
+        np.array([(model[n].nominal - model[n].low) / (model[n].high - model[n].low) for n in planner.names])
     )
     times, walked, counted = planner.timetable(truth)
     values, slopes = planner.predict(state, givens, times, walked, 5.0)

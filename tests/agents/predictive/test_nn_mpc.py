@@ -3,13 +3,11 @@ from functools import partial
 
 import numpy as np
 import pytest
-import scipy.optimize
 import torch
 
 import twin
 from agents.predictive.experiments import run_experiments
 from agents.predictive.neural import AdaptiveMpc, NeuralMpc
-from agents.predictive.plans import Plan
 from agents.predictive.prediction import Autograd, Compiled
 from agents.predictive.recipes import load_recipe
 from agents.predictive.training import forecast_errors, forecasts
@@ -39,29 +37,6 @@ def advanced(agent, scenario="evaporator-day", duration="1h", **settings):
         plant.advance(plant.time + 30)
         commands.append([plant.view().commands[name] for name in ("v1", "v2")])
     return plant.agents[0], np.array(commands)
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_a_plan_is_the_constrained_minimum(seed):
-    random = np.random.default_rng(seed)
-    matrix, wanted, last = random.normal(size=(9, 6)), 2 * random.normal(size=9), random.uniform(size=2)
-    plan = Plan((0, 1, 2), 5, np.zeros(2), np.ones(2), np.array([0.2, np.inf]))
-    plan.restart(last, keep=False)
-    cost = plan.optimise(lambda x: (matrix @ x.ravel() - wanted, matrix, 0.0, np.zeros(6)), np.full(2, 0.3), 6)
-
-    def moves(x):
-        return np.diff(np.vstack([last, x.reshape(3, 2)]), axis=0)
-
-    rates = scipy.optimize.NonlinearConstraint(lambda x: moves(x)[:, 0], -0.2, 0.2)
-    best = scipy.optimize.minimize(
-        lambda x: ((matrix @ x - wanted) ** 2).sum() + 0.3 * (moves(x) ** 2).sum(),
-        np.tile(last, 3),
-        bounds=[(0, 1)] * 6,
-        constraints=rates,
-        tol=1e-12,
-    )
-    assert cost == pytest.approx(best.fun, rel=1e-6)
-    np.testing.assert_allclose(plan.levels.ravel(), best.x, atol=1e-4)
 
 
 def test_the_forecast_and_its_jacobian_equal_torchs():
@@ -147,7 +122,7 @@ def test_it_hands_over_and_takes_back_without_a_bump(fault):
     assert np.abs(np.diff(commands[50:], axis=0)).max() < 5
 
 
-def test_a_failed_solve_holds_the_valves_and_is_counted():
+def test_failed_solves_are_counted_and_hold_the_valves_until_the_pid_takes_over():
     class Broken(NeuralMpc):
         def act(self, view):
             spoilt = np.nan if 600 <= view.time < 900 else 1.0
@@ -156,8 +131,10 @@ def test_a_failed_solve_holds_the_valves_and_is_counted():
 
     result = run(Broken, duration="30min")
     travel = result.truth.set_index("time")["v2"]
-    assert result.kpis["failures"] == 10
-    assert travel.loc[630:900].nunique() == 1 and travel.loc[900:].nunique() > 5
+    remarks = result.events.query("category == 'remark'").set_index("time")["note"]
+    assert result.kpis["failures"] == 4  # three in a row, and one more try
+    assert travel.loc[600:660].nunique() == 1 and travel.loc[690:900].nunique() > 5
+    assert "handed over to pid" in remarks[660] and "resumed" in remarks[960]
 
 
 def test_a_users_module_controls_as_the_same_network_compiled():

@@ -1,0 +1,219 @@
+"""Model predictive control of any continuous plant: one controller, on three models."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from agents.predictive import observer
+from agents.predictive.design import Design, design_for
+from agents.predictive.goals import Goals
+from agents.predictive.knowledge import Estimated, Truth
+from agents.predictive.models import linearised, names_of, with_inner_delays_as_states, with_loads
+from agents.predictive.options import Options
+from agents.predictive.planner import Planner
+from agents.predictive.requirements import check_plant, useful_controls
+from agents.predictive.supervisor import Decision, ran_out, supervisor_for
+from agents.predictive.watchdog import Watchdog
+from twin import Briefing, Model, Signal, View
+from twin.base.errors import require
+from twin.base.settings import validate
+
+_LARGE_ERROR = 0.05  # of a signal's scale,
+_LARGE_SIGMAS = 5.0  # plus this many standard deviations of its sensor
+_WINDOW = 0.5  # of the horizon: the time over which the watchdog judges the loop
+_SHORTEST_WINDOW = 10  # decisions
+
+
+class Nmpc:
+    """Nonlinear model predictive control, on the plant's nominal equations. This is the agent `nmpc`.
+
+    At each decision it estimates the plant's state and the unknown loads on it, finds the plan of moves that makes
+    the plant's own `cost` least over a horizon, and applies the first move. It keeps to the actuators' stops and
+    rates and to the plant's operating limits, and allows for lags, dead times and measured disturbances. It needs no
+    options: they follow from the model's time scales. If it loses the plant, it hands over to `pid` and says so.
+
+    Args:
+        briefing: What is known of the plant before the run. The engine passes it in.
+        **options: Those below. A scenario sets them under `[options.nmpc]`.
+
+    Options:
+        horizon: How many decisions the plan looks ahead. By default, until the plant has settled.
+        blocks: The decisions, counted from 0, at which the plan may move the controls. By default ever fewer.
+        move_weight: Multiplies the usual weight on moves: one number, or one for each control. 1 by default.
+        estimator_speed: Multiplies the speed with which unknown loads are followed. 1 by default.
+        margin: Multiplies the usual distance that plans keep from the operating limits. 1 by default.
+        iterations: The most plans that are tried in one decision. 40 by default.
+        fallback: The agent that takes over. By default `pid`, or none if the plant cannot have one.
+
+    Raises:
+        InputError: An option is wrong, or the plant gives nothing to aim for, to move or to read.
+
+    Example:
+        >>> import twin
+        >>> run = twin.run("tanks-steps", agent="nmpc", duration="5min", settings={"options.nmpc.move_weight": 3})
+        >>> run.kpis["failures"]
+        0
+    """
+
+    name = "nmpc"
+    oracle = False
+
+    def __init__(self, briefing: Briefing, **options: Any) -> None:
+        self.period = briefing.period
+        self._options = _checked_options(briefing, options, f"options.{self.name}")
+        model = self.model_of(briefing)
+        notes = check_plant(briefing, model, self.name, needs_readings=not self.oracle)
+        self._goals = goals = Goals(briefing, model)
+        controls = useful_controls(briefing, model, goals, self.name, notes)
+        design = design_for(briefing, model, controls, goals)
+
+        self.estimators: dict[str, dict[str, Any]] = {}
+        self._knowledge: Estimated | Truth
+        model = self._use_truth(model) if self.oracle else self._use_estimates(briefing, model, controls, design)
+        self.planner = Planner(briefing, model, controls, self._goals, design, self._options, self.oracle)
+        self._supervisor = supervisor_for(briefing, self.period, self._options.fallback, self.planner.forget)
+        self._set_watchdog(design)
+        for note in [self._summary(), *notes]:
+            self._supervisor.say(note)
+
+    @staticmethod
+    def model_of(briefing: Briefing) -> Model:
+        """Choose the model to control with. A subclass may give any other that has the plant's names.
+
+        Args:
+            briefing: What is known of the plant before the run.
+
+        Returns:
+            The plant's nominal model.
+        """
+        return briefing.model
+
+    @classmethod
+    def ranges(cls, briefing: Briefing) -> dict[str, tuple[float, float, float]]:
+        """Declare what `twin tune` searches.
+
+        Args:
+            briefing: What is known of the plant before the run.
+
+        Returns:
+            The lowest, the highest and the starting value of each option, by its dotted name.
+        """
+        ranges = {f"move_weight.{control.name}": (0.01, 1000.0, 1.0) for control in briefing.controls}
+        if not cls.oracle:
+            ranges["estimator_speed"] = (0.1, 10.0, 1.0)
+        return ranges
+
+    @property
+    def handed_over(self) -> bool:
+        """Whether the fallback had control at the last decision."""
+        return self._supervisor.handed_over
+
+    def act(self, view: View) -> Decision:
+        """Decide the commands until the next decision.
+
+        Args:
+            view: The readings, last commands and estimates at this instant.
+
+        Returns:
+            The first move of the best plan, or the fallback's action while that has control. It is a `Failure` if
+            the solve failed or ran out of iterations, or if the plant has just been lost.
+        """
+        values = self._knowledge.values(view)
+        self.planner.record(view.time, view.commands, values)
+        now = np.array([values[name] for name in self._goals.watched])
+        errors, targets = self._goals.errors(now, values)
+        self._watchdog.watch(errors / self._large, targets / self._large, self.planner.last_levels)
+        return self._supervisor.decide(view, self._watchdog.objection, lambda: self._move(values))
+
+    def remarks(self) -> list[str]:
+        """Tell what it chose, and each change of who has control.
+
+        Returns:
+            The sentences since the last call.
+        """
+        return self._supervisor.remarks()
+
+    def _move(self, values: Mapping[str, float]) -> Decision:
+        commands, converged = self.planner.decide(values)
+        if self._watchdog.wants_promise:
+            errors, _ = self._goals.errors(self.planner.foreseen(self._window * self.period), values)
+            self._watchdog.promise(errors / self._large)
+        return commands if converged else ran_out(self._options.iterations, commands)
+
+    def _use_truth(self, model: Model) -> Model:
+        """Returns the model to predict with."""
+        known = names_of([*model.inputs, *model.disturbances])
+        self._knowledge = Truth([delay for delay in model.delays if delay.of not in known])
+        return with_inner_delays_as_states(model, known)
+
+    def _use_estimates(self, briefing: Briefing, model: Model, controls: list[Signal], design: Design) -> Model:
+        """Ask for the estimator. Returns the model that it estimates, which is the one to predict with."""
+        estimated = observer.estimated_givens(briefing, model)
+        known = set(names_of([*model.inputs, *model.disturbances])) - set(estimated)
+        model = with_inner_delays_as_states(model, known)
+        loaded = observer.loaded_signals(briefing, model, names_of(controls))
+        model = with_loads(model, loaded)
+
+        sensors = observer.believed_sensors(briefing, model)
+        speed = self._options.estimator_speed
+        uncertainty = observer.uncertainty_for(
+            replace(briefing, sensors=sensors), model, design, loaded, estimated, speed
+        )
+        name = f"{observer.__name__}:{observer.MpcObserver.__name__}"
+        self.estimators[name] = {"model": model, "sensors": sensors, "uncertainty": uncertainty, "every": self.period}
+        self._knowledge = Estimated(briefing, model, estimated)
+        return model
+
+    def _set_watchdog(self, design: Design) -> None:
+        judged = self._goals.judged
+        places = [self._goals.watched.index(name) for name in judged]
+        self._large = _LARGE_ERROR * design.scales[places] + _LARGE_SIGMAS * design.sigmas[places]
+        self._window = max(round(_WINDOW * self.planner.timing.horizon), _SHORTEST_WINDOW)
+        self._watchdog = Watchdog(judged, self._window)
+
+    def _summary(self) -> str:
+        timing = self.planner.timing
+        seconds = timing.horizon * timing.period
+        return f"It looks {timing.horizon} decisions ({seconds:g} s) ahead, and plans {len(timing.starts)} moves."
+
+
+class Mpc(Nmpc):
+    """Linear model predictive control, on the plant's equations linearised at the nominal point.
+
+    This is the agent `mpc`. In all else it is `Nmpc`, and it has the same options, under `[options.mpc]`.
+    """
+
+    name = "mpc"
+
+    @staticmethod
+    def model_of(briefing: Briefing) -> Model:
+        """Choose the model to control with.
+
+        Args:
+            briefing: What is known of the plant before the run.
+
+        Returns:
+            The nominal model's linearisation, with its dead times.
+        """
+        return linearised(briefing.model)
+
+
+class Oracle(Nmpc):
+    """Nonlinear model predictive control on the true state, parameters and present disturbances.
+
+    This is the agent `oracle`: a yardstick, and not a contender. It does not know the future, which it takes to stay
+    as the present. In all else it is `Nmpc`, and it has the same options, under `[options.oracle]`.
+    """
+
+    name = "oracle"
+    oracle = True
+
+
+def _checked_options(briefing: Briefing, given: Mapping[str, Any], where: str) -> Options:
+    options = validate(Options, given, where)
+    if isinstance(options.move_weight, dict):
+        for name in options.move_weight:
+            require("control", name, names_of(briefing.controls), f"{where}.move_weight")
+    return options

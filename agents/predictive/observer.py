@@ -1,0 +1,159 @@
+"""The controller's own estimator: an extended Kalman filter on a model with unknown loads.
+
+Each measured signal gets a load, and so does each control. The loads drift, so at rest the model explains every
+reading exactly, whatever the true cause, and the controller has no offset (Pannocchia and Rawlings 2003). The readings
+cannot tell all the loads apart, and need not.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from agents.predictive.design import Design
+from agents.predictive.models import acting_givens, load_name, names_of
+from agents.predictive.responses import linearised_inside, step_responses
+from estimators.dynamic.processes import ExtendedKalman
+from twin import Briefing, Estimate, Failure, Model, Sensor, Uncertainty, View
+from twin.control.readings import Arrivals
+
+_PERIODS = 5  # a load is followed in about this many periods,
+_SHARE_OF_DEAD_TIME = 1.0  # plus this share of the loop's dead time,
+_SHARE_OF_SETTLING = 0.01  # plus this share of the plant's settling time
+_LEAST_NOISE = 1e-4  # of a signal's span: no model deserves a sensor to be believed more closely
+_WIDEST_DRIFT = 0.3  # of its span: the most that an input or a disturbance drifts while the plant settles
+_START_SPREAD = 0.1  # of a measured state's span
+_HIDDEN_SPREAD = 0.01  # of another state's size
+
+
+class MpcObserver:
+    """The estimator that `mpc` and `nmpc` ask the engine to run.
+
+    Args:
+        briefing: The plant's instruments.
+        model: The controller's model, with its loads.
+        sensors: The sensors to use, by tag.
+        uncertainty: What is estimated, and how fast it drifts.
+        every: The seconds between the controller's decisions.
+    """
+
+    private = True
+
+    def __init__(
+        self, briefing: Briefing, model: Model, sensors: dict[str, Sensor], uncertainty: Uncertainty, every: float
+    ) -> None:
+        self.period = every
+        self._tags = tuple(sensors)
+        self._places = np.array([self._tags.index(tag) if tag in sensors else -1 for tag in briefing.sensors])
+        self._inputs = names_of(model.inputs)
+        own = replace(
+            briefing,
+            model=model,
+            sensors=sensors,
+            schedule=[move for move in briefing.schedule if move.input in self._inputs],
+            knowledge={"uncertainty": uncertainty},
+            period=every,
+        )
+        self._is_whole = len(sensors) == len(briefing.sensors) and len(self._inputs) == len(briefing.actuators)
+        self._filter = ExtendedKalman(own, allow_unobservable=True)
+
+    def update(self, view: View) -> Estimate | Failure:
+        """Estimate the model's states and loads."""
+        return self._filter.update(view if self._is_whole else self._known_part(view))
+
+    def _known_part(self, view: View) -> View:
+        """The view without the tags and the inputs that the model lacks."""
+        assert view.arrivals is not None
+        rows = view.arrivals.rows[self._places[view.arrivals.rows["tag"]] >= 0]
+        rows["tag"] = self._places[rows["tag"]]
+        moves = [(time, {name: commands[name] for name in self._inputs}) for time, commands in view.moves]
+        return replace(view, arrivals=Arrivals(self._tags, rows), moves=moves)
+
+
+def estimated_givens(briefing: Briefing, model: Model) -> list[str]:
+    """The givens to estimate: those that the plant declares uncertain, and the disturbances not read exactly."""
+    declared = briefing.knowledge.get("uncertainty") or Uncertainty()
+    exact = {sensor.signal for sensor in briefing.sensors.values() if not (sensor.sigma or sensor.coloured_sigma)}
+    doubtful = (acting_givens(model) & set(names_of(model.disturbances))) - exact
+    known = {*names_of(briefing.controls), *briefing.setpoints.values(), *model.jumps}
+    return [name for name in names_of(model.givens) if name in (doubtful | set(declared.drift)) - known]
+
+
+def loaded_signals(briefing: Briefing, model: Model, controls: Sequence[str]) -> list[str]:
+    """The signals that get a load: the controls, and each state or output that is measured."""
+    measured = {sensor.signal for sensor in briefing.sensors.values()}
+    return [*controls, *(name for name in names_of([*model.states, *model.outputs]) if name in measured)]
+
+
+def believed_sensors(briefing: Briefing, model: Model) -> dict[str, Sensor]:
+    """The sensors of the model's signals. Those of states and outputs are given a little noise if they have less."""
+    computed = names_of([*model.states, *model.outputs])
+    sensors = {}
+    for tag, sensor in briefing.sensors.items():
+        name = str(sensor.signal)
+        if name in computed:
+            least = _LEAST_NOISE * np.ptp(model.span(name))
+            if sensor.deviation(model.nominal[model.index[name]]) < least:
+                sensor = sensor.model_copy(update={"sigma": float(least)})
+        if name in model.index:
+            sensors[tag] = sensor
+    return sensors
+
+
+def uncertainty_for(
+    briefing: Briefing, model: Model, design: Design, loaded: Sequence[str], estimated: Sequence[str], speed: float
+) -> Uncertainty:
+    """What the plant declares, and for all else a drift with which the filter follows it in a time to suit the loop.
+
+    Args:
+        briefing: The plant's instruments, with the sensors as they are believed.
+        model: The model, with its loads.
+        design: The controller's design.
+        loaded: The signals that have a load.
+        estimated: The plant's own givens that are estimated.
+        speed: How many times faster than usual the loads are followed.
+    """
+    declared = briefing.knowledge.get("uncertainty") or Uncertainty()
+    pace = design.pace
+    following = _PERIODS * briefing.period + _SHARE_OF_DEAD_TIME * design.loop_delay
+    following += _SHARE_OF_SETTLING * min(pace.settling, pace.unstable)
+    following /= speed
+
+    unknowns = [*map(load_name, loaded), *estimated]
+    information = _information(briefing, model, unknowns, following)
+    inputs = names_of(model.inputs)
+    drift = {}
+    spread = {}
+    for name, source, known in zip(unknowns, [*loaded, *estimated], information, strict=True):
+        variance = 1 / (following * known) if known > 0 else np.inf
+        if source in inputs or source in estimated:
+            widest = _WIDEST_DRIFT * np.ptp(model.span(source))
+            variance = min(variance, widest**2 / (pace.settling + following))
+        drift[name] = float(np.sqrt(variance)) if np.isfinite(variance) else 0.0
+        spread[name] = drift[name] * float(np.sqrt(following))
+
+    for state in model.states:
+        span = float(np.ptp(model.span(state.name)))
+        size = min(abs(state.nominal), span) or span
+        spread[state.name] = _START_SPREAD * span if state.name in loaded else _HIDDEN_SPREAD * size
+
+    kept = {*names_of(model.states), *estimated}
+    drift.update({name: value for name, value in declared.drift.items() if name in kept})
+    spread.update({name: value for name, value in declared.spread.items() if name in kept})
+    measured = {sensor.signal for sensor in briefing.sensors.values()}
+    steps = [name for name in estimated if name in declared.steps or name in measured]
+    return Uncertainty(spread=spread, drift=drift, steps=steps)
+
+
+def _information(briefing: Briefing, model: Model, unknowns: Sequence[str], seconds: float) -> np.ndarray:
+    """What the readings of some seconds tell of a step in each unknown: the inverse of its estimate's variance."""
+    signals = []
+    densities = []  # of each sensor's information, for each second
+    for tag, sensor in briefing.sensors.items():
+        name = str(sensor.signal)
+        variance = sensor.deviation(model.nominal[model.index[name]]) ** 2
+        if variance:
+            signals.append(name)
+            densities.append(1 / (variance * briefing.intervals[tag]))
+    responses = step_responses(linearised_inside(model, unknowns, signals), briefing.period)
+    return responses.integral(np.array(densities) @ responses.values**2, seconds)

@@ -1,0 +1,100 @@
+"""A model's path under a plan, and what that path costs."""
+
+from collections.abc import Sequence
+
+import casadi
+import numpy as np
+
+from agents.predictive.commanded import Commanded
+from agents.predictive.design import SoftLimits
+from agents.predictive.goals import Goals
+from agents.predictive.models import names_of
+from agents.predictive.objective import Objective
+from agents.predictive.plans import Expansion
+from agents.predictive.programme import Rows
+from agents.predictive.rollout import GAMMA, roll_out
+from agents.predictive.timing import Timing
+from estimators.dynamic.integration import value_and_jacobian
+from estimators.dynamic.system import CompiledFunction, compile_with_jacobian
+from twin import Model
+
+
+class Predictor:
+    """Predicts a model's watched signals over a horizon, and prices them.
+
+    Args:
+        model: The model. Its only delays are those of inputs and disturbances.
+        goals: The cost, and the signals to watch.
+        scales: The scale of each watched signal.
+        limits: The soft limits.
+        commanded: What the commands become on their way to the equations.
+
+    Attributes:
+        path: The watched signals at the end of each integration step, in the latest prediction.
+    """
+
+    def __init__(
+        self, model: Model, goals: Goals, scales: np.ndarray, limits: SoftLimits, commanded: Commanded
+    ) -> None:
+        self._commanded = commanded
+        self._limits = limits
+        self._rates, self._watched = _compile(model, [route.name for route in commanded.routes], goals.watched)
+        self._objective = Objective(goals.rate(model), scales[: len(goals.read)])
+        self._state_scales = np.array(
+            [abs(state.nominal) or np.ptp(model.span(state.name)) for state in model.states], float
+        )
+
+    def retime(self, timing: Timing) -> None:
+        """Take the integration steps. This must be called before the first prediction."""
+        self._durations = np.diff(timing.edges)
+        self._weights = np.outer(self._durations, [1 - GAMMA, GAMMA]).ravel()
+        self._limit_roots = np.outer(np.sqrt(self._durations), self._limits.roots)
+        self._limit_lows = (self._limit_roots * self._limits.low).ravel()
+        self._limit_highs = (self._limit_roots * self._limits.high).ravel()
+
+    def begin(self, state: np.ndarray, givens: np.ndarray) -> None:
+        """Start a decision from a state, with givens that stay as they are."""
+        self._state = state
+        self._givens = givens
+
+    def expand(self, levels: np.ndarray) -> Expansion:
+        """Predict the path under a plan's levels, and expand its cost about them."""
+        commanded = self._commanded.bundles(levels)
+        samples = roll_out(
+            self._rates, self._watched, self._state, self._givens, commanded, self._durations, self._state_scales
+        )
+        ends = samples[1::2]
+        self.path = ends[:, :, 0]
+        cost, gradient, hessian = self._objective.expand(samples, self._weights, self._givens)
+        return Expansion(cost, gradient, hessian, self._limited(ends))
+
+    def growth_rate(self, levels: np.ndarray) -> float:
+        """The largest real part of the model's poles at the decision's state, in 1/s."""
+        point = np.concatenate([self._state, self._commanded.bundles(levels)[0, :, 0]])
+        _, jacobian = value_and_jacobian(self._rates, point, self._givens)
+        state_matrix = np.nan_to_num(jacobian[:, : len(self._state)], posinf=0.0, neginf=0.0)
+        return float(np.linalg.eigvals(state_matrix).real.max(initial=0.0))
+
+    def _limited(self, ends: np.ndarray) -> Rows | None:
+        if not len(self._limits.places):
+            return None
+        bundles = (ends[:, self._limits.places] * self._limit_roots[:, :, None]).reshape(-1, ends.shape[2])
+        return Rows(bundles[:, 0], bundles[:, 1:], self._limit_lows, self._limit_highs)
+
+
+def _compile(
+    model: Model, commanded: Sequence[str], watched: Sequence[str]
+) -> tuple[CompiledFunction, CompiledFunction]:
+    """The rates and the watched signals, as functions of the states and commanded signals, and of the givens."""
+    point_names = [*names_of(model.states), *commanded]
+    point = casadi.SX.sym("point", len(point_names))
+    known = casadi.SX.sym("known", len(model.givens))
+    symbols = dict(zip(names_of(model.givens), known.elements(), strict=True))
+    symbols.update(zip(point_names, point.elements(), strict=True))
+
+    def column(names: Sequence[str]) -> casadi.SX:
+        return casadi.vertcat(casadi.SX(0, 1), *(symbols[name] for name in names))
+
+    rates, outputs = model.function(column(names_of(model.states)), column(names_of(model.givens)))
+    symbols.update(zip(names_of(model.outputs), outputs.elements(), strict=True))
+    return compile_with_jacobian(rates, point, known), compile_with_jacobian(column(watched), point, known)
