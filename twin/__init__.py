@@ -9,6 +9,7 @@ Where to start:
     Twin: Step through a simulation yourself.
     Environment, as_agent: Train a policy, and score it as any other controller.
     Model, Plant: Write down a plant of your own.
+    linearise: Get a plant's gains, poles, zeros and state-space matrices.
     import_record, replay, calibrate: Set the twin beside a real plant's record.
 
 Example:
@@ -40,6 +41,8 @@ if TYPE_CHECKING:
     from twin.environments.sb3 import Sb3VecEnv as Sb3VecEnv  # needs an extra, so `import *` leaves it out
     from twin.environments.single import Environment
     from twin.environments.vector import VectorEnvironment
+    from twin.linearising.result import Linearisation
+    from twin.linearising.scenarios import linearise
     from twin.modelling.balances import Balances, Drifting
     from twin.modelling.delays import Delay
     from twin.modelling.instruments import Actuator, Analyser, PollGroup, Sensor
@@ -71,6 +74,7 @@ __all__ = [
     "Estimator",
     "Failure",
     "InputError",
+    "Linearisation",
     "Model",
     "Plant",
     "PollGroup",
@@ -93,6 +97,7 @@ __all__ = [
     "bench",
     "calibrate",
     "import_record",
+    "linearise",
     "load_scenario",
     "math",
     "on_grid",
@@ -120,6 +125,8 @@ __getattr__, __dir__ = exports(
         "environments.sb3": "Sb3VecEnv",
         "environments.single": "Environment",
         "environments.vector": "VectorEnvironment",
+        "linearising.result": "Linearisation",
+        "linearising.scenarios": "linearise",
         "math": "",
         "modelling.balances": "Balances Drifting",
         "modelling.delays": "Delay",

@@ -1,7 +1,7 @@
 """A model's exact slopes at one point, as a `LinearModel`."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import casadi
 import numpy as np
@@ -12,6 +12,8 @@ from twin.modelling.model import Model
 
 _NUDGE = 1e-7  # of a signal's size: how far to either side of the point the slopes are looked at
 _JUMP = 1e-3  # the relative change over that distance which counts as a jump
+_ROUNDING = 1e-11  # of the largest term of a sum
+_NOTHING = 1e-12  # of a signal's range: a value below this is a rounded 0
 
 
 def linearise_model(
@@ -78,7 +80,7 @@ class Slopes:
         self.nominal = model.nominal[: len(known)].copy()
         spans = np.array([signal.high - signal.low for signal in known])
         stand_ins = np.where(np.isfinite(spans) & (spans > 0), spans, 1.0)
-        self.sizes = np.where(self.nominal != 0, np.abs(self.nominal), stand_ins)
+        self.sizes = np.where(np.abs(self.nominal) > _NOTHING * stand_ins, np.abs(self.nominal), stand_ins)
 
     def row(self, name: str) -> int:
         """A signal's place among the results."""
@@ -112,12 +114,18 @@ class Slopes:
         """How far the results, and their slopes, differ between the two sides. A slight difference counts as 0."""
         sides = self._sides(self.nominal, column, nudge)
         values = [self.results(side) for side in sides]
-        slopes = [np.nan_to_num(self._jacobian(side)[:, column].full().ravel()) for side in sides]
+        slopes = [self._jacobian(side)[:, column].full().ravel() * self.sizes[column] for side in sides]
         gaps = []
         for below, above in (values, slopes):
             gap = np.abs(above - below)
-            gaps.append(np.where(gap > _JUMP * np.maximum(np.abs(above), np.abs(below)), gap, 0.0))
+            slight = _JUMP * np.maximum(np.abs(above), np.abs(below)) + _ROUNDING * self._terms
+            gaps.append(np.where(gap > slight, gap, 0.0))
         return gaps
+
+    @cached_property
+    def _terms(self) -> np.ndarray:
+        """The size of the largest term in each result."""
+        return np.nan_to_num(np.abs(self.at(self.nominal)) * self.sizes).max(axis=1)
 
     def _sides(self, vector: np.ndarray, column: int, nudge: float) -> tuple[np.ndarray, np.ndarray]:
         change = np.zeros(len(vector))

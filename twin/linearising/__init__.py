@@ -1,0 +1,1 @@
+"""A scenario's plant as a linear model: `twin.linearise`."""

@@ -1,0 +1,137 @@
+"""The steady state that is nearest to a model's nominal point."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy import linalg
+
+from twin.modelling.linearisation import Slopes
+from twin.modelling.model import Model
+
+_BALANCED = 1e-10  # what is left of an equation, as a share of its terms
+_NEWTON_STEPS = 40
+_HALVINGS = 12  # of a Newton step that brings no progress
+_SETTLING_STEPS = 80  # each is up to twice as long as the last
+_LARGEST_CHANGE = 0.5  # in one settling step, as a share of a state's size
+_RANK_TOLERANCE = 1e-12
+
+
+def steady_state(
+    model: Model, free: Sequence[str] = (), targets: Mapping[str, float] | None = None
+) -> dict[str, float] | None:
+    """Find a point at which nothing moves, within the signals' bounds. It need not be stable.
+
+    Args:
+        model: The equations. The search starts from their nominal point, and changes it as little as it can.
+        free: The inputs that may change. All other inputs, disturbances and parameters stay as they are.
+        targets: The values that some signals must have there.
+
+    Returns:
+        The values of the states and of the free inputs, for `Model.with_values`. None if no such point was found.
+    """
+    balance = _Balance(model, free, targets or {})
+    with np.errstate(all="ignore"):
+        vector = balance.solve(balance.slopes.nominal)
+        if vector is None:
+            settled = _Balance(model, (), {}).settle(len(model.states))
+            vector = balance.solve(settled)
+    if vector is None:
+        return None
+    names = [*(signal.name for signal in model.states), *free]
+    return {name: float(vector[model.index[name]]) for name in names}
+
+
+def imbalances(model: Model) -> np.ndarray:
+    """Each state's rate at the nominal point, as a share of the terms that make it up."""
+    balance = _Balance(model, (), {})
+    vector = balance.slopes.nominal
+    _, scales = balance.jacobian(vector)
+    return np.abs(balance.residuals(vector) / scales)[: len(model.states)]
+
+
+class _Balance:
+    """The equations of a steady state: no state moves, each delayed signal equals its source, and targets are met."""
+
+    def __init__(self, model: Model, free: Sequence[str], targets: Mapping[str, float]) -> None:
+        self.slopes = Slopes(model)
+        unknowns = [*model.states, *model.delayed, *(model[name] for name in free)]
+        self._columns = [model.index[signal.name] for signal in unknowns]
+        self._sizes = self.slopes.sizes[self._columns]
+        self._low = np.array([min(signal.low, signal.nominal) for signal in unknowns])
+        self._high = np.array([max(signal.high, signal.nominal) for signal in unknowns])
+
+        results = np.eye(len(model.states) + len(model.index))
+        equations = list(results[: len(model.states)])
+        for delay in model.delays:
+            equations.append(results[self.slopes.row(delay.of)] - results[self.slopes.row(delay.name)])
+        self._wanted = np.array([0.0] * len(equations) + list(targets.values()))
+        equations += [results[self.slopes.row(name)] for name in targets]
+        weights = np.array(equations).reshape(-1, len(results))
+        self._rows = np.flatnonzero(weights.any(axis=0))  # an output that is not needed may well be NaN
+        self._weights = weights[:, self._rows]
+
+    def residuals(self, vector: np.ndarray) -> np.ndarray:
+        return self._weights @ self.slopes.results(vector)[self._rows] - self._wanted
+
+    def jacobian(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The slopes in the scaled unknowns, and the size of the terms of each equation."""
+        slopes = self._weights @ np.nan_to_num(self.slopes.at(vector)[self._rows]) * self.slopes.sizes
+        scales = np.abs(slopes).max(axis=1, initial=0.0)
+        return slopes[:, self._columns], np.where(scales > 0, scales, 1.0)
+
+    def solve(self, vector: np.ndarray) -> np.ndarray | None:
+        """Newton's method. A step is shortened until the next one would be shorter still (Deuflhard 2004)."""
+        for _ in range(_NEWTON_STEPS):
+            residuals = self.residuals(vector)
+            slopes, scales = self.jacobian(vector)
+            if not (np.isfinite(residuals).all() and np.isfinite(slopes).all()):
+                return None
+            if (np.abs(residuals) <= _BALANCED * scales).all():
+                return vector
+            inverse = self._inverse(vector, slopes / scales[:, None], residuals / scales) / scales
+            step = -inverse @ residuals
+            for share in 0.5 ** np.arange(_HALVINGS):
+                trial = self._moved(vector, share * step)
+                if np.linalg.norm(inverse @ self.residuals(trial)) < (1 - share / 4) * np.linalg.norm(step):
+                    break
+            else:
+                return None
+            vector = trial
+        return None
+
+    def settle(self, state_count: int) -> np.ndarray:
+        """Where the plant goes by itself, in ever longer implicit Euler steps."""
+        vector = self.slopes.nominal
+        is_state = np.arange(len(self._columns)) < state_count
+        seconds = np.inf
+        for _ in range(_SETTLING_STEPS):
+            residuals = self.residuals(vector)
+            slopes, _ = self.jacobian(vector)
+            if not (np.isfinite(residuals).all() and np.isfinite(slopes).all() and residuals.any()):
+                break
+            if seconds == np.inf:
+                seconds = _LARGEST_CHANGE**2 / np.abs(residuals / self._sizes).max()
+            step = np.linalg.lstsq(np.diag(is_state * self._sizes / seconds) - slopes, residuals)[0]
+            trial = self._moved(vector, step)
+            sizes = np.maximum(self._sizes, np.abs(vector[self._columns]))
+            if (np.abs(step * self._sizes) <= _LARGEST_CHANGE * sizes).all():
+                vector = trial
+                seconds *= 2
+            else:
+                seconds /= 4
+        return vector
+
+    def _inverse(self, vector: np.ndarray, slopes: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        """The pseudo-inverse of the slopes, without the unknowns that a step would press against their bounds."""
+        inverse = linalg.pinv(slopes, rtol=_RANK_TOLERANCE)
+        step = -inverse @ residuals
+        values = vector[self._columns]
+        blocked = ((values <= self._low) & (step < 0)) | ((values >= self._high) & (step > 0))
+        if blocked.any():
+            return linalg.pinv(slopes * ~blocked, rtol=_RANK_TOLERANCE)
+        return inverse
+
+    def _moved(self, vector: np.ndarray, step: np.ndarray) -> np.ndarray:
+        moved = vector.copy()
+        moved[self._columns] = np.clip(vector[self._columns] + step * self._sizes, self._low, self._high)
+        return moved
