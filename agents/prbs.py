@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from twin import Briefing, Failure, InputError, View
+from twin.base.choices import Part
 from twin.base.durations import seconds
 from twin.base.errors import require
-from twin.control.construction import Part, Underlying, build
+from twin.control.construction import Underlying, build
 
 PERIOD = 511  # bits, after which the sequence repeats
 

@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,13 @@ from twin.base import plugins
 from twin.base.built_ins import built_in_path
 from twin.base.durations import ticks
 from twin.benchmarking import global_generators
-from twin.benchmarking.cells import Contender, Parts, texts
+from twin.benchmarking.cells import Contender, texts
 from twin.benchmarking.dependencies import Dependencies
 from twin.benchmarking.messages import WORKER_VARIABLES, Result
 from twin.benchmarking.module_values import first_difference
 from twin.benchmarking.shipping import Workplace
 from twin.benchmarking.tracing import Tracer
+from twin.control.options import UnusedOptionsWarning
 from twin.engine.compiled_scenario import CompiledScenario
 from twin.engine.simulation import Twin
 from twin.scenario.loading import load_scenario
@@ -35,6 +37,7 @@ class LoadedContender:
         if installed != contender.origin.installed:
             self._doubt = "its worker has other versions of Plant Twin or of its libraries"
         self._move_in()
+        warnings.simplefilter("ignore", UnusedOptionsWarning)  # the plan has warned, and knows every contender
         global_generators.seed_for_loading()
         self._tracer = Tracer([*WORKER_VARIABLES, "PYTHONPATH"])
         self._tracer.start()
@@ -43,7 +46,7 @@ class LoadedContender:
         self.is_built_in = not any(map(plugins.is_reference, texts(self._parts)))  # so far as is known yet
         self._note_plug_ins()
         self._compiled = CompiledScenario(load_scenario(self._parts.scenario))
-        for kind, part in _agent_and_estimators(self._parts):
+        for kind, part in self._parts.members():
             if isinstance(part, str):
                 plugins.find(kind, part, self._compiled.scenario.plant)
         self._tracer.sets_variables = False
@@ -91,7 +94,7 @@ class LoadedContender:
     def _note_plug_ins(self) -> None:
         """Tell the tracer of the user's code that it would take for a library's, or never see opened."""
         plant = self._parts.scenario["plant"]
-        for kind, part in [("plant", plant), *_agent_and_estimators(self._parts)]:
+        for kind, part in [("plant", plant), *self._parts.members()]:
             if not isinstance(part, str):
                 self.is_built_in = False
                 continue
@@ -107,10 +110,6 @@ class LoadedContender:
         dependencies = self.take_dependencies()
         doubt = self._tracer.doubt() or self._doubt
         return {"dependencies": dependencies, "doubt": doubt, "changed_in_memory": self._changed_in_memory}
-
-
-def _agent_and_estimators(parts: Parts) -> list[tuple[str, Any]]:
-    return [("agent", parts.agent), *(("estimator", estimator) for estimator in parts.estimators)]
 
 
 def _trends(twin: Twin) -> dict[str, Any]:

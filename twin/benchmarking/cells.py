@@ -15,13 +15,13 @@ from typing import Any, NamedTuple
 
 from twin.base import plugins
 from twin.base.built_ins import built_in_path
+from twin.base.choices import Choice, Part, label, members
 from twin.base.errors import InputError
 from twin.base.installed import ROOT, is_installed
+from twin.base.pickling import ValuePickler
 from twin.benchmarking.dependencies import content_digest
 from twin.benchmarking.module_values import is_imported_again, module_values
 from twin.compiler import cache
-from twin.control.construction import Part, label
-from twin.control.copying import ValuePickler
 from twin.runfile.schema import package_versions
 
 _INSTALLED_SUFFIXES = (".py", ".safetensors", ".toml")
@@ -33,6 +33,12 @@ class Parts(NamedTuple):
     scenario: dict[str, Any]  # the table that a file would hold
     agent: Part
     estimators: list[Part]
+
+    def members(self) -> list[tuple[str, Part]]:
+        """The agent and each estimator after its kind, without their labels."""
+        agent, *checkers = members(self.agent)
+        estimators = [*checkers, *(member for part in self.estimators for member in members(part))]
+        return [("agent", agent), *(("estimator", estimator) for estimator in estimators)]
 
 
 def _own_search_path() -> tuple[str, ...]:
@@ -88,7 +94,7 @@ def make_contender(parts: Parts, origin: Origin) -> Contender:
     """A contender, with a digest of its parts, of the files that they name, and of the installed code."""
     pickled, modules = _pickled(parts)
     values = module_values(filter(is_imported_again, modules))
-    names_only = all(isinstance(part, str) for part in (parts.agent, *parts.estimators))
+    names_only = all(isinstance(member, str) for _, member in parts.members())
     is_plain = names_only and _is_plain(parts.scenario)
     files = [(path.resolve(), content_digest(path)) for path in named_files(parts)]
     runs_own_code = not is_plain or any(map(plugins.is_reference, texts(parts)))
@@ -105,7 +111,10 @@ def texts(value: Any) -> Iterator[str]:
     elif isinstance(value, list | tuple):
         for item in value:
             yield from texts(item)
-    elif isinstance(value, str | Path):
+    elif isinstance(value, str | Choice):
+        whole = [value] if isinstance(value, str) else []  # the name of a model's file may hold = or +
+        yield from dict.fromkeys([*whole, *(member for member in members(value) if isinstance(member, str))])
+    elif isinstance(value, Path):
         yield str(value)
 
 

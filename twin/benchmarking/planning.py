@@ -2,15 +2,16 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from twin.base import plugins
+from twin.base.choices import Part, choice_of, label, names_in, option_names
 from twin.base.errors import InputError
 from twin.benchmarking.cells import Cell, Origin, Parts, installed_digest, make_contender
 from twin.benchmarking.suites import Target
-from twin.control.construction import Part, label
+from twin.engine.arguments import warn_of_misspelt_options
 from twin.engine.simulation import Twin
 from twin.scenario.loading import anchored
 from twin.scenario.schema import Scenario
@@ -80,42 +81,56 @@ def _combinations(
     scenario = target.scenario
     chosen = suitability.select("agent", agents or target.agents or _usual_agents(scenario), scenario)
     variants = [[estimator] for estimator in suitability.select("estimator", estimators, scenario)]
-    mentioned = {label(part) for part in (*chosen, *estimators, scenario.agent, *scenario.estimators)}
-    plug_ins = mentioned - {*plugins.names("agent"), *plugins.names("estimator")}
+    variants = variants or [list(scenario.estimators)]
+    warn_of_misspelt_options(scenario, chosen, [estimator for variant in variants for estimator in variant])
+    mentioned = names_in([*chosen, *estimators, scenario.agent, *scenario.estimators])
     combinations = []
-    for agent, variant in itertools.product(chosen, variants or [list(scenario.estimators)]):
-        idle = plug_ins - {label(part) for part in (agent, *variant)}
-        table: dict[str, Any] = scenario.to_table() | {"agent": "hold", "estimators": []}
-        table["options"] = {name: own for name, own in table.get("options", {}).items() if name not in idle}
-        combinations.append(Parts(table, agent, variant))
+    for agent, variant in itertools.product(chosen, variants):
+        combinations.append(parts_of(scenario, agent, variant, rivals=mentioned))
     return combinations
+
+
+def parts_of(scenario: Scenario, agent: Part, estimators: list[Part], rivals: Collection[str] = ()) -> Parts:
+    """What a contender is made of. Its rivals' options are left out, so that a change to them does not run it again."""
+    idle = set(rivals) - {*plugins.names("agent"), *plugins.names("estimator"), *names_in([agent, *estimators])}
+    table: dict[str, Any] = scenario.to_table() | {"agent": "hold", "estimators": []}
+    table["options"] = {name: own for name, own in table.get("options", {}).items() if name not in idle}
+    return Parts(table, agent, estimators)
 
 
 def _refusal(kind: str, part: Part, scenario: Scenario) -> str:
     """Why a registered part cannot work on a scenario, if it cannot. A user's own is only looked up here."""
-    if not isinstance(part, str):
+    choice = choice_of(part)
+    if choice.estimator is not None and (refusal := _refusal("estimator", choice.estimator, scenario)):
+        return refusal
+    if not isinstance(choice.part, str):
         return ""
-    if plugins.is_reference(part):
-        plugins.find(kind, part)
+    if plugins.is_reference(choice.part):
+        plugins.find(kind, choice.part)
         return ""
-    own = {name: options for name, options in scenario.options.items() if name == part}
+    own = {name: options for name, options in scenario.options.items() if name in option_names(choice)}
     try:
-        Twin(scenario.model_copy(update={"options": own})).build(kind, part)
+        Twin(scenario.model_copy(update={"options": own})).build(kind, choice)
     except InputError as error:
-        if own and part in plugins.names(kind, scenario.plant):  # it may be the options that are wrong
+        if own and choice.part in plugins.names(kind, scenario.plant):  # it may be the options that are wrong
             raise
         return str(error)
     return ""
 
 
 def _check_distinct(kind: str, names: list[str]) -> None:
+    mend = "rename it" if kind == "scenario" else f"give it a label, as in other={kind.upper()}"
     for name in names:
         if names.count(name) > 1:
-            raise InputError(f"two {kind}s are called '{name}'. Remove one, or rename it.")
+            raise InputError(f"two {kind}s are called '{name}'. Remove one, or {mend}.")
 
 
 def _usual_agents(scenario: Scenario) -> list[str]:
-    """The scenario's own, the plant's conventional ones, and open loop."""
-    general = {*plugins.names("agent", ""), "oracle"}
+    """The scenario's own, the plant's conventional ones, and open loop. The general `pid` counts where it suits."""
+    general = {*plugins.names("agent", ""), "oracle"} - {"pid"}
     conventional = [name for name in plugins.names("agent", scenario.plant) if name not in general]
-    return list(dict.fromkeys([scenario.agent, *conventional, "hold"]))
+    has_own_pid = f"{scenario.plant}.pid" in plugins.registered("agent")
+    if "pid" in conventional and not has_own_pid and _refusal("agent", "pid", scenario):
+        conventional.remove("pid")
+    others = [name for name in [*conventional, "hold"] if name != label(scenario.agent)]
+    return [scenario.agent, *others]

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from twin.base.choices import Part, is_table_of_labels, label, labelled_parts
 from twin.base.durations import seconds
 from twin.base.errors import InputError, require
 from twin.base.exits import exits_as_failures
@@ -18,7 +19,6 @@ from twin.benchmarking.results import Benchmark
 from twin.benchmarking.shipping import with_files
 from twin.benchmarking.store import ResultStore
 from twin.benchmarking.suites import Target, read_targets
-from twin.control.construction import Part, label
 from twin.scenario.loading import ScenarioLike
 
 _USUAL_SEEDS = 10
@@ -28,8 +28,8 @@ _MOST_COUNT = 2**62
 def bench(
     scenarios: ScenarioLike | Sequence[ScenarioLike],
     *,
-    agents: Sequence[Part] = (),
-    estimators: Sequence[Part] = (),
+    agents: Sequence[Part] | Mapping[str, Part] = (),
+    estimators: Sequence[Part] | Mapping[str, Part] = (),
     seeds: int | None = None,
     first_seed: int = 0,
     baseline: str | None = None,
@@ -49,10 +49,10 @@ def bench(
     the result's `errors`.
 
     Args:
-        scenarios: A scenario or a suite, or a list of them. Each is a built-in name, a TOML file, a `Scenario`, or
-            the dictionary that a file would hold.
+        scenarios: A scenario or a suite, or a list of them. Each is a built-in name, a TOML file, a `Scenario`, a
+            `Plant`, or the dictionary that a file would hold.
         agents: The controllers, each a name, a class, an instance or a function of the view. By default a suite's
-            own, or else the plant's conventional ones.
+            own, or else the plant's conventional ones. A dictionary gives each a label, as "LABEL=AGENT" does.
         estimators: Estimators, each of which runs in turn with every agent. By default the scenario's own.
         seeds: How many seeds to run. By default the suite's number, or 10.
         first_seed: Where the seeds start.
@@ -95,7 +95,7 @@ def bench(
         with exits_as_failures():
             targets = read_targets(_listed(scenarios), settings)
             count = seeds or next((target.seeds for target in targets if target.seeds), _USUAL_SEEDS)
-            plan = plan_cells(targets, _listed(agents), _listed(estimators), range(first_seed, first_seed + count))
+            plan = plan_cells(targets, _parts(agents), _parts(estimators), range(first_seed, first_seed + count))
         baselines = _baselines(targets, plan.cells, baseline)
         store = None if out is None else ResultStore(Path(out), plan.cells, force)
         collector = Collector(plan, store, progress)
@@ -115,6 +115,13 @@ def _listed(given: Any) -> list[Any]:
     return list(given) if isinstance(given, list | tuple) else [given]
 
 
+def _parts(given: Any) -> list[Part]:
+    parts: list[Part] = []
+    for item in _listed(given):
+        parts += labelled_parts(item) if is_table_of_labels(item) else [item]
+    return parts
+
+
 def _check_count(name: str, count: object, least: int) -> None:
     if not isinstance(count, int) or not least <= count < _MOST_COUNT:
         raise InputError(f"{name} must be a whole number from {least} up, not {count!r}.")
@@ -122,12 +129,14 @@ def _check_count(name: str, count: object, least: int) -> None:
 
 def _baselines(targets: Sequence[Target], cells: Sequence[Cell], chosen: str | None) -> dict[str, str]:
     """Each scenario's agent to beat: the chosen one, or the scenario's own, or the first that runs on it."""
-    if chosen is not None:
-        require("baseline", label(chosen), {cell.contender.agent for cell in cells})
+    names = {cell.contender.agent for cell in cells}
+    if chosen is not None and chosen not in names:
+        chosen = label(chosen)
+        require("baseline", chosen, names)
     baselines = {}
     for scenario, *_ in targets:
         running = [cell.contender.agent for cell in cells if cell.contender.scenario == scenario.name]
-        preferred = (label(chosen or ""), label(scenario.agent), *running[:1])
+        preferred = (chosen or "", label(scenario.agent), *running[:1])
         baselines[scenario.name] = next((name for name in preferred if name in running), "")
     return baselines
 

@@ -13,20 +13,23 @@ from pathlib import Path
 from typing import Any
 
 from twin.base import plugins
+from twin.base.choices import Choice, Part, members, unwrapped, with_members_changed
 from twin.base.inputs import collecting_inputs
 from twin.base.installed import is_installed, is_system
 from twin.benchmarking.cells import Contender, Origin, Parts, named_files, texts
 from twin.benchmarking.dependencies import Dependencies
 from twin.compiler import cache
-from twin.control.construction import Part, unwrapped
+from twin.scenario.plant_objects import PlantObject, is_object_name
 
 
 def with_files(contender: Contender) -> Contender:
     """A contender that carries the files that it names, what they read as they load, and what their code mentions."""
     parts: Parts = pickle.loads(contender.parts)
     found = [path.absolute() for path in named_files(parts)]
-    for part in (parts.scenario["plant"], parts.agent, *parts.estimators):
+    for _, part in parts.members():
         found += _read_by(part)
+    plant = parts.scenario["plant"]
+    found += _read_by(plant.plant.model.dynamics if isinstance(plant, PlantObject) else plant)
     folders = [Path(folder) for folder in (contender.origin.folder, *contender.origin.search_path)]
     folders += [path.parent for path in found if path.suffix == ".py"]
     for path in found:  # it grows meanwhile
@@ -70,8 +73,7 @@ class Workplace:
                 seen[dependency] = mark
             elif kind not in ("library", "existence", "link"):
                 doubt = f"it read {name} on another machine"
-        names_a_module = any(plugins.is_reference(text) and not plugins.file_of(text) for text in texts(parts))
-        if self._is_far and names_a_module:
+        if self._is_far and any(map(_names_a_module, texts(parts))):
             doubt = "its module is installed on another machine"
         return seen, doubt
 
@@ -102,11 +104,23 @@ class Workplace:
             return {key: self._moved(item) for key, item in value.items()}
         if isinstance(value, list | tuple):
             return [self._moved(item) for item in value]
+        moved = self._moved_file(value)
+        if moved is value and isinstance(value, str | Choice):
+            return with_members_changed(value, self._moved_file)
+        return moved
+
+    def _moved_file(self, value: Any) -> Any:
         if isinstance(value, str | Path):
             file = plugins.file_of(str(value)) or str(value)
             if str(Path(file)) in self._contender.files:
                 return self._place(file) + str(value).removeprefix(file)
         return value
+
+
+def _names_a_module(text: str) -> bool:
+    if members(text) != [text] or is_object_name(text):  # `texts` gives the members too
+        return False
+    return plugins.is_reference(text) and not plugins.file_of(text)
 
 
 def _are_in_place(files: Mapping[str, bytes]) -> bool:

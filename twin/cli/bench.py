@@ -1,7 +1,6 @@
 """`twin bench` and `twin dataset`."""
 
 import sys
-import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -9,12 +8,15 @@ from typer import Argument, Exit, Option
 
 import twin
 from twin.cli import options
-from twin.cli.terminal import print_json, print_table, progress
+from twin.cli.terminal import print_json, print_table, printing_warnings, progress
 
 
 def bench(
     targets: Annotated[list[str], Argument(metavar="SUITE_OR_SCENARIO...", help="Built-in names, or TOML files.")],
-    agents: Annotated[list[str] | None, Option("--agent", metavar="A", help="A controller. May be repeated.")] = None,
+    agents: Annotated[
+        list[str] | None,
+        Option("--agent", metavar="A", help="A controller, or LABEL=AGENT+ESTIMATOR. May be repeated."),
+    ] = None,
     estimators: options.EstimatorNames = None,
     seeds: Annotated[int | None, Option(metavar="N", help="How many; by default the suite's, or 10.")] = None,
     first_seed: Annotated[int, Option(metavar="N", help="Where the seeds start.")] = 0,
@@ -30,7 +32,7 @@ def bench(
     json: options.Json = False,
 ) -> None:
     """Compare agents and estimators on the same disturbances, with confidence intervals."""
-    with progress("benchmark") as update, warnings.catch_warnings(record=True) as caught:
+    with printing_warnings(), progress("benchmark") as update:
         result = twin.bench(
             targets,
             agents=agents or (),
@@ -47,8 +49,6 @@ def bench(
             progress=update,
             fresh=fresh,
         )
-    for warning in caught:
-        print(f"warning: {warning.message}", file=sys.stderr)
     for note in (*result.skipped, *result.notes):
         print(f"note: {note}", file=sys.stderr)
     if json:

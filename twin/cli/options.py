@@ -17,7 +17,9 @@ ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A built-in scen
 RunFile = Annotated[Path, Argument(metavar="RUN.h5", help="A run file.")]
 DataFile = Annotated[Path, Argument(metavar="DATA", help="A table: CSV, TSV, whitespace columns, xlsx or Parquet.")]
 
-AgentName = Annotated[str | None, Option("--agent", metavar="A", help=f"The controller: {_PLUG_IN}.")]
+AgentName = Annotated[
+    str | None, Option("--agent", metavar="A", help=f"The controller: {_PLUG_IN}. AGENT+ESTIMATOR mends its readings.")
+]
 EstimatorNames = Annotated[
     list[str] | None, Option("--estimator", metavar="E", help=f"An estimator: {_PLUG_IN}. May be repeated.")
 ]

@@ -8,7 +8,7 @@ from typer import Option
 import twin
 from twin.base.durations import roughly
 from twin.cli import options
-from twin.cli.terminal import print_json, print_table, print_written, printing_remarks, progress
+from twin.cli.terminal import print_json, print_table, print_written, printing_remarks, printing_warnings, progress
 
 if TYPE_CHECKING:
     from twin.runs.reader import Run
@@ -26,7 +26,7 @@ def run(
     json: options.Json = False,
 ) -> None:
     """Run a scenario and print its KPIs."""
-    with printing_remarks(), progress(scenario) as update:
+    with printing_warnings(), printing_remarks(), progress(scenario) as update:
         result = twin.run(
             options.scenario_of(scenario, assignments, duration),
             agent=agent,

@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout
@@ -91,6 +92,17 @@ def printing_remarks() -> Iterator[None]:
         print_notes(f"said {count} times in all: {sentence}" for sentence, count in counts.items() if count > 1)
         if unprinted:
             print_notes([f"{unprinted} more remarks were not printed. With --out, the run's events hold them all."])
+
+
+@contextmanager
+def printing_warnings() -> Iterator[None]:
+    """Print each warning that arises meanwhile as one line on standard error, without the code that it came from."""
+    with warnings.catch_warnings(record=True) as caught:
+        try:
+            yield
+        finally:
+            for message in dict.fromkeys(str(warning.message) for warning in caught):
+                print(f"warning: {message}", file=sys.stderr)
 
 
 def print_written(*paths: Path | None) -> None:

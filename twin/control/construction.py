@@ -3,55 +3,75 @@
 import copy
 import inspect
 import math
+import sys
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from inspect import Parameter
 from types import SimpleNamespace
 from typing import Any
 
 from twin.base import plugins
+from twin.base.choices import Part, choice_of, label, option_names, unwrapped, with_members_changed
 from twin.base.errors import InputError, require
+from twin.base.inputs import file_of_module
+from twin.base.installed import is_built_in
+from twin.control.mending import MendedAgent, MendedEstimator, Preferred
+from twin.control.options import (
+    UnusedOptionsWarning,
+    check_options,
+    explicit_options,
+    parameters_of,
+    stored_options,
+    takes_any_option,
+    takes_briefing,
+    takes_options,
+)
 from twin.control.protocols import Action, Briefing, Failure, View
 from twin.control.remarks import Remarks
 
-Part = Any
-"""An agent or estimator: its name, its class, an instance of it, or a plain function of the view."""
-
 _METHODS = {"agent": "act", "estimator": "update"}
-
-
-def label(part: Part) -> str:
-    """What an agent or estimator is called in results, and in a scenario's `options`."""
-    if isinstance(part, str):
-        return part.rpartition(":")[2]
-    part = unwrapped(part)
-    return str(getattr(part, "__name__", type(part).__name__))
+_BEHIND_ESTIMATOR = {"agent": MendedAgent, "estimator": MendedEstimator}
 
 
 def build(kind: str, part: Part, briefing: Briefing, options: Mapping[str, Any] | None = None) -> Any:
-    """The `agent` or `estimator` for one run. A class gets the briefing, and `options` under the scenario's own."""
-    name = label(part)
+    """The `agent` or `estimator` for one run. A class gets the briefing.
+
+    `options` are defaults. The scenario's go on top of them, and the keywords of a `partial` on top of those.
+    """
+    choice = choice_of(part)
+    name = label(choice)
+    stored = stored_options(choice, briefing.options)
+    if stored:  # a part that looks under its own name finds those of its label too
+        own_name = option_names(choice)[0]
+        briefing = replace(briefing, options={**briefing.options, own_name: stored})
+
+    made = found(kind, choice, briefing.plant)
+    if takes_options(made):
+        made = _with_options(made, briefing, {**(options or {}), **stored}, f"options.{_table_name(choice)}")
+    elif stored:
+        message = f"options.{name} are not used, since '{name}' is an instance. To use them, give its class."
+        warnings.warn(message, UnusedOptionsWarning, stacklevel=2)
+
     method = _METHODS[kind]
-    options = {**(options or {}), **briefing.options.get(name, {})}
-    if isinstance(part, str):
-        part = plugins.find(kind, part, briefing.plant)
-    if isinstance(unwrapped(part), type):
-        part = _construct(part, briefing, options, f"options.{name}")
-    elif options:
-        raise InputError(f"options.{name}: only a class takes options, and '{name}' is not one.")
-    if callable(part) and not hasattr(part, method):
-        part = _as_object(part, method)
-    if not callable(getattr(part, method, None)):
+    if callable(made) and not hasattr(made, method):
+        made = _as_object(made, method)
+    if not callable(getattr(made, method, None)):
         raise InputError(f"the {kind} '{name}' needs a method {method}(view), or to be a function of the view.")
-    return part
+    if choice.estimator is None:
+        return made
+    return _BEHIND_ESTIMATOR[kind](made, choice.estimator, briefing)
+
+
+def found(kind: str, part: Part, plant: str) -> Any:
+    """The class, function or instance that a part stands for, without its label or the estimator in front of it."""
+    own = choice_of(part).part
+    return plugins.find(kind, own, plant) if isinstance(own, str) else own
 
 
 def fresh(part: Part) -> Part:
     """A copy of an instance, so that replicas and episodes do not share its memory. Anything else as it is."""
-    if isinstance(part, str | type | partial) or inspect.isroutine(part):
-        return part
-    return copy.deepcopy(part)
+    return part if isinstance(part, str) else with_members_changed(part, _fresh_member)
 
 
 class Underlying:
@@ -85,51 +105,70 @@ class Underlying:
         return None
 
 
-def unwrapped(part: Part) -> Any:
-    """The class or function beneath a `functools.partial`, or else the part itself."""
-    return part.func if isinstance(part, partial) else part
+def _fresh_member(part: Part) -> Part:
+    if isinstance(part, str | type | partial) or inspect.isroutine(part):
+        return part
+    return copy.deepcopy(part)
+
+
+def _table_name(part: Part) -> str:
+    """The table of `options` to name in a message."""
+    return choice_of(part).label or option_names(part)[0]
 
 
 def _as_object(function: Callable[[View], Any], method: str) -> SimpleNamespace:
     members = {method: function}
-    for attribute in ("period", "oracle"):
-        if hasattr(function, attribute):
-            members[attribute] = getattr(function, attribute)
+    for attribute in ("period", "oracle", "remarks"):
+        for holder in (unwrapped(function), function):
+            if hasattr(holder, attribute):
+                members[attribute] = getattr(holder, attribute)
     return SimpleNamespace(**members)
 
 
-def _construct(factory: Callable[..., Any], briefing: Briefing, options: dict[str, Any], where: str) -> Any:
-    parameters = list(inspect.signature(factory).parameters.values())
-    takes_briefing = bool(parameters) and parameters[0].kind is not Parameter.KEYWORD_ONLY
-    own = parameters[1:] if takes_briefing else parameters
-    takes_any_option = any(parameter.kind is Parameter.VAR_KEYWORD for parameter in parameters)
-    if not takes_any_option:
-        _check_known(options, own, where)
-    _check_needed(options, own, where)
-    if takes_briefing:
+def _with_options(factory: Callable[..., Any], briefing: Briefing, options: dict[str, Any], where: str) -> Any:
+    """An instance of a class, or a function with its options bound."""
+    explicit = explicit_options(factory)
+    factory = _without_engines_keyword(factory)
+    given = {key: value for key, value in options.items() if key not in explicit}
+    preferred = {key: value.value for key, value in given.items() if isinstance(value, Preferred)}
+    needed = {key: value for key, value in given.items() if key not in preferred}
+    switches = {key: value for key, value in preferred.items() if _may_have_switch(factory, key)}
+    try:
+        return _called(factory, briefing, needed | switches, where)
+    except (InputError, TypeError) as error:
+        if not any(key in str(error) for key in switches):
+            raise
+    return _called(factory, briefing, needed, where)  # it gathers keywords, and this is not one of them
+
+
+def _without_engines_keyword(factory: Callable[..., Any]) -> Callable[..., Any]:
+    """The engine acts on a `partial`'s `period`, so it is only handed on to a part that names it."""
+    if not isinstance(factory, partial) or "period" not in factory.keywords:
+        return factory
+    keywords = {key: value for key, value in factory.keywords.items() if key != "period"}
+    without = partial(factory.func, *factory.args, **keywords)
+    is_wanted = "period" in parameters_of(without) or (takes_any_option(without) and _is_users(factory.func))
+    return factory if is_wanted else without
+
+
+def _is_users(factory: Callable[..., Any]) -> bool:
+    return not is_built_in(file_of_module(sys.modules.get(factory.__module__)) or "")
+
+
+def _may_have_switch(factory: Callable[..., Any], key: str) -> bool:
+    parameter = parameters_of(factory).get(key)
+    if parameter is None:
+        return takes_any_option(factory)
+    return parameter.default is None or isinstance(parameter.default, bool)
+
+
+def _called(factory: Callable[..., Any], briefing: Briefing, options: dict[str, Any], where: str) -> Any:
+    is_class = isinstance(unwrapped(factory), type)
+    if not (is_class or options):
+        return factory
+    check_options(factory, options, where)
+    if not is_class:
+        return partial(factory, **options)
+    if takes_briefing(factory):
         return factory(briefing, **options)
     return factory(**options)
-
-
-def _check_known(options: Mapping[str, Any], parameters: list[Parameter], where: str) -> None:
-    defaults = {parameter.name: parameter.default for parameter in parameters}
-    for key, value in options.items():
-        require("option", key, defaults, where)
-        _check_kind(f"{where}.{key}", value, defaults[key])
-
-
-def _check_needed(options: Mapping[str, Any], parameters: list[Parameter], where: str) -> None:
-    for parameter in parameters:
-        gathers = parameter.kind in (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
-        if parameter.default is Parameter.empty and not gathers and parameter.name not in options:
-            key = f"{where}.{parameter.name}"
-            raise InputError(f"{key}: this option is needed. Give it with --set {key}=…")
-
-
-def _check_kind(key: str, value: Any, default: Any) -> None:
-    """An option's default shows what kind of value it takes."""
-    if type(default) is bool and not isinstance(value, bool):
-        raise InputError(f"{key}: this must be true or false, not {value!r}.")
-    is_number = isinstance(value, int) or (isinstance(value, float) and not math.isnan(value))
-    if type(default) in (int, float) and not is_number:
-        raise InputError(f"{key}: this must be a number, not {value!r}.")

@@ -16,7 +16,7 @@ import threading
 import warnings
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -25,6 +25,7 @@ import gymnasium
 
 from twin.base.inputs import file_of_module
 from twin.base.installed import is_installed
+from twin.base.pickling import ValuePickler
 
 _PROTOCOL = 4  # the next lets an array hand over its own memory
 _PLAIN = (str, bytes, int, float, bool, type(None), tuple, list, dict, set, frozenset, CodeType)
@@ -33,25 +34,6 @@ _NO_MEMORY = (io.IOBase, gymnasium.Env, gymnasium.vector.VectorEnv, *_LOCKS)
 _STATELESS_LIBRARIES = ("stable_baselines3", "sb3_contrib", "onnxruntime")  # their models are large, and keep nothing
 _LOADS = ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_ATTR", "LOAD_METHOD")
 _ADDS = ("append", "extend")
-
-
-class ValuePickler(cloudpickle.Pickler):
-    """Writes a class with no mark of its identity. Equal classes give equal bytes, and each load makes a new one."""
-
-    def __init__(self, file: io.BytesIO, protocol: int | None = None) -> None:
-        super().__init__(file, protocol)
-        self.modules: set[str] = set()  # the names of those that define what was written
-
-    def reducer_override(self, obj: Any) -> Any:
-        if isinstance(obj, type | FunctionType):
-            self.modules.add(obj.__module__)
-        elif isinstance(obj, ModuleType):
-            self.modules.add(obj.__name__)
-        reduced = super().reducer_override(obj)
-        if isinstance(obj, type) and reduced is not NotImplemented and reduced[0].__name__ == "_make_skeleton_class":
-            make, (kind, name, bases, keywords, _mark, extra), *state = reduced
-            return make, (kind, name, bases, keywords, None, extra), *state
-        return reduced
 
 
 def independent_copy(policy: Any) -> Any:
@@ -73,15 +55,10 @@ class _Copier(ValuePickler):
         self._file = io.BytesIO()
         super().__init__(self._file, _PROTOCOL)
         self._given: dict[int, Any] = {id(log): log for log in logs}  # by identity, what the copy gets unpickled
-        self._registered = ExitStack()
         self._modules: dict[int, ModuleType] = {}  # the copy of each of the user's modules, by its globals' identity
         self.mentions: Counter[int] = Counter()  # how often each list was met, by its identity
         self.functions: list[FunctionType] = []
         self.holders: list[Any] = []  # the user's modules, classes and instances
-
-    def write(self, value: Any) -> None:
-        with self._registered:
-            self.dump(value)
 
     def copy(self, value: Any) -> Any:
         self.write(value)
@@ -106,10 +83,10 @@ class _Copier(ValuePickler):
         if isinstance(obj, FunctionType) and not is_installed(obj.__code__.co_filename):
             self.functions.append(obj)
             self._copy_of_module(obj.__globals__)
-            self._by_value(obj.__module__)
+            self.by_value(obj.__module__)
         elif isinstance(obj, type) and _is_users(obj):
             self.holders.append(obj)
-            self._by_value(obj.__module__)
+            self.by_value(obj.__module__)
         elif _is_users(type(obj)):
             self.holders.append(obj)
         return super().reducer_override(obj)
@@ -123,14 +100,6 @@ class _Copier(ValuePickler):
             self._given[id(vars(module))] = vars(module)
             self.globals_ref[id(namespace)] = vars(module)
         return self._modules[id(namespace)]
-
-    def _by_value(self, name: str) -> None:
-        module = sys.modules.get(name)
-        if module is None or is_installed(file_of_module(module) or ""):
-            return
-        if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
-            cloudpickle.register_pickle_by_value(module)
-            self._registered.callback(cloudpickle.unregister_pickle_by_value, module)
 
 
 class _Restorer(pickle.Unpickler):

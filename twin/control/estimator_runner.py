@@ -22,6 +22,7 @@ class EstimatorRunner:
         self.period = float(getattr(estimator, "period", None) or briefing.period)
         self.private = bool(getattr(estimator, "private", False))  # an agent's own aid: neither scored nor recorded
         self.latest: Estimate | None = None
+        self.has_failed = False  # since its latest result
         self.inbox: list[np.ndarray] = []
         self.moves: list[tuple[float, Mapping[str, float]]] = []
         self._tags = tuple(briefing.sensors)
@@ -38,6 +39,8 @@ class EstimatorRunner:
         result = self._checked(returned)
         if isinstance(result, Estimate):
             self.latest = result
+        if result is not None:
+            self.has_failed = isinstance(result, Failure)
         self.score.count_update(seconds, failed=isinstance(result, Failure))
         return result
 

@@ -126,6 +126,7 @@ class View:
         arrivals: For an estimator, every `Reading` that has arrived since its last update. An agent gets None.
         moves: For an estimator, the time and values of the commands since its last update.
         truth: Every true signal and parameter, but only for an agent whose class sets `oracle = True`.
+        failed: The names of the estimators whose last update failed, so that their latest result is an old one.
     """
 
     time: float
@@ -135,6 +136,7 @@ class View:
     arrivals: Arrivals | None = None
     moves: Sequence[tuple[float, Mapping[str, float]]] = ()
     truth: Mapping[str, float] | None = None
+    failed: Sequence[str] = ()
 
     def __getitem__(self, tag: str) -> float:
         return self.readings.value(tag)

@@ -1,18 +1,31 @@
 """Checks on what a simulation is handed: its seeds, periods and options, and the agent's actions."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
 from twin.base import plugins
+from twin.base.choices import Part, label, members, names_in, option_names
 from twin.base.durations import seconds
-from twin.base.errors import InputError, require, unknown
-from twin.control.construction import label
+from twin.base.errors import InputError, unknown
+from twin.control.construction import found
+from twin.control.options import (
+    UnusedOptionsWarning,
+    explicit_options,
+    parameters_of,
+    stored_options,
+    takes_any_option,
+    takes_options,
+)
 from twin.control.protocols import Failure
 from twin.scenario.checks import MOST_EVENTS
 from twin.scenario.schema import Scenario
+
+_LEAST_LIKENESS = 0.6  # of a name to the one that it is a slip for: 'pdi' and 'pid' have 0.67
 
 
 def checked_seeds(seed: int | Sequence[int]) -> list[int]:
@@ -38,23 +51,46 @@ def checked_period(period: object, scenario: Scenario) -> float:
     return length
 
 
-def period_of(name: str, scenario: Scenario) -> float:
+def period_of(part: Part, scenario: Scenario) -> float:
     """The seconds between the calls of an agent or estimator: its option `period`, or the scenario's period."""
-    options = scenario.options.get(name, {})
+    period = explicit_options(part).get("period")
+    if period is None:
+        period = stored_options(part, scenario.options).get("period", scenario.period)
     try:
-        return checked_period(options.get("period", scenario.period), scenario)
+        return checked_period(period, scenario)
     except InputError as error:
-        raise InputError(f"options.{name}.period: {error}") from None
+        raise InputError(f"options.{label(part)}.period: {error}") from None
 
 
-def check_option_names(scenario: Scenario, in_use: Sequence[str]) -> None:
-    """Refuse options for an agent or estimator that is not in use, not the scenario's own, and not registered."""
+def warn_of_misspelt_options(scenario: Scenario, agents: Sequence[Part], estimators: Sequence[Part]) -> None:
+    """Options for a part that is not running are no error, but their name may be a slip for one that is."""
     if not scenario.options:
         return
-    own = [label(part) for part in (scenario.agent, *scenario.estimators)]
-    valid = [*in_use, *own, *plugins.names("agent"), *plugins.names("estimator")]
-    for name in scenario.options:
-        require("agent or estimator", name, valid, f"{scenario.name}: options")
+    running = {}  # the kind and the part, by each name of its options
+    for kind, parts in (("agent", agents), ("estimator", estimators)):
+        for part in parts:
+            running.update(dict.fromkeys(option_names(part), (kind, part)))
+            for checker in members(part)[1:]:
+                running[label(checker)] = ("estimator", checker)
+    known = {*running, *names_in([scenario.agent, *scenario.estimators])}
+    known.update(plugins.names("agent"), plugins.names("estimator"))
+    folded = {name.casefold(): name for name in running}
+    for name, options in scenario.options.items():
+        if name in known:
+            continue
+        for close in get_close_matches(name.casefold(), folded, n=1, cutoff=_LEAST_LIKENESS):
+            kind, part = running[folded[close]]
+            if _would_take(found(kind, part, scenario.plant), options):
+                message = f"options.{name} are not used, since nothing of that name runs."
+                warnings.warn(f"{message} Did you mean '{folded[close]}'?", UnusedOptionsWarning, stacklevel=3)
+
+
+def _would_take(factory: Any, options: Mapping[str, Any]) -> bool:
+    if "period" in options:
+        return True
+    if not takes_options(factory):
+        return False
+    return takes_any_option(factory) or any(key in options for key in parameters_of(factory))
 
 
 def checked_action(

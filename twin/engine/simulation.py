@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from twin.base.choices import Part, label, option_names
 from twin.base.durations import seconds, ticks
 from twin.base.errors import InputError, require
-from twin.control.construction import Part, build, fresh, label
+from twin.control.construction import build, fresh
 from twin.control.estimator_runner import EstimatorRunner
 from twin.control.events import Event, Watcher
 from twin.control.protocols import Briefing, Estimate, Failure, View
 from twin.control.remarks import Remarks, tell_listener
 from twin.engine import estimation
-from twin.engine.arguments import check_option_names, checked_action, checked_period, checked_seeds, period_of
+from twin.engine.arguments import checked_action, checked_period, checked_seeds, period_of, warn_of_misspelt_options
 from twin.engine.clock import Clock, Turn
 from twin.engine.compiled_scenario import CompiledScenario
 from twin.engine.shop import Shop
@@ -34,8 +35,8 @@ class Twin:
     shows the readings there, and `act` gives the commands. To record a whole run, `twin.run` is shorter.
 
     Args:
-        scenario: The name of a built-in scenario, the path of a TOML file, a dictionary of the same keys, or a
-            `Scenario`.
+        scenario: The name of a built-in scenario, the path of a TOML file, a dictionary of the same keys, a
+            `Scenario`, or a `Plant`.
         seed: A whole number that decides every random draw. A sequence of seeds runs one *replica* of the plant
             for each, side by side. Replicas are numbered from 0, and each gives the same result as it would alone.
         agent: The controller: a registered name, a class, an instance, or a function of the `View`. With None you
@@ -92,13 +93,14 @@ class Twin:
         self._decision_due = False
 
         self.agent_name = "external" if agent is None else label(agent)
-        check_option_names(self.scenario, [self.agent_name, *map(label, estimators)])
         self.agents = self._build_agents(agent)
         self._remarks = [remarks for remarks in map(Remarks, self.agents) if remarks]
         if self.agents:
             needs = getattr(self.agents[0], "estimators", {})
         self.runners = self._build_estimators(estimators, dict(needs or {}))
-        self.period = self._decision_period()
+        self.period = self._decision_period(self.agent_name if agent is None else agent)
+        if self.scenario.options:
+            warn_of_misspelt_options(self.scenario, [] if agent is None else [agent], [*estimators, *(needs or {})])
         self._start_processes()
 
     @property
@@ -153,14 +155,17 @@ class Twin:
         """
         plant_state = self.plant_state
         estimates = {}
+        failed: tuple[str, ...] = ()
         for name, runners in self.runners.items():
-            latest = runners[replica].latest
-            if latest is not None:
-                estimates[name] = latest
+            runner = runners[replica]
+            if runner.latest is not None:
+                estimates[name] = runner.latest
+            if runner.has_failed:
+                failed += (name,)
         readings = plant_state.readings(replica)
         commands = plant_state.commands(replica)
         truth = plant_state.truth(replica) if oracle else None
-        return View(self.clock.time, readings, commands, estimates, truth=truth)
+        return View(self.clock.time, readings, commands, estimates, truth=truth, failed=failed)
 
     def act(self, action: Mapping[str, float] | Failure) -> None:
         """Command some controls by name, in every replica.
@@ -267,15 +272,20 @@ class Twin:
         Returns:
             The nominal model, the instruments' data sheets and the rest of a `Briefing`. It holds nothing of the truth.
         """
-        key = keys(self.seeds[replica : replica + 1], [f"part/{name}"])[0, 0]
-        own_seed = int(key) >> 32  # the upper half, since some libraries take no longer seed
-        return self.compiled.briefing(own_seed, period_of(name, self.scenario))
+        return self.briefing_for(name, replica)
 
     # For the other parts of the engine, and the shells around it.
 
+    def briefing_for(self, part: Part, replica: int = 0) -> Briefing:
+        """The briefing of an agent or estimator. Its seed ignores any label, so that tunings of it stay paired."""
+        own_name = option_names(part)[0]
+        key = keys(self.seeds[replica : replica + 1], [f"part/{own_name}"])[0, 0]
+        own_seed = int(key) >> 32  # the upper half, since some libraries take no longer seed
+        return self.compiled.briefing(own_seed, period_of(part, self.scenario))
+
     def build(self, kind: str, part: Part, replica: int = 0, defaults: Any = None) -> Any:
         """An `agent` or `estimator` for a replica, with its briefing and the scenario's options for it."""
-        briefing = self.briefing(label(part), replica)
+        briefing = self.briefing_for(part, replica)
         if len(self.seeds) > 1:
             part = fresh(part)
         return build(kind, part, briefing, defaults)
@@ -319,22 +329,22 @@ class Twin:
     def _build_estimators(self, given: Sequence[Part], needed: Mapping[str, Any]) -> dict[str, estimation.Runners]:
         """The runners of the estimators that were given, and then of the others that the agent needs."""
         given_names = [label(part) for part in given]
-        added = [part for part in needed if label(part) not in given_names]
+        added = {label(part): part for part in needed if label(part) not in given_names}
         defaults = {label(part): options for part, options in needed.items()}
         runners: dict[str, estimation.Runners] = {}
-        for part in [*given, *added]:
+        for part in [*given, *added.values()]:
             name = label(part)
             if name in runners:
                 raise InputError(f"the estimator '{name}' is given twice. Remove one.")
             runners[name] = []
             for replica in self.plant_state.replicas:
                 estimator = self.build("estimator", part, replica, defaults.get(name))
-                runners[name].append(EstimatorRunner(name, estimator, self.briefing(name)))
+                runners[name].append(EstimatorRunner(name, estimator, self.briefing_for(part)))
         return runners
 
-    def _decision_period(self) -> float:
+    def _decision_period(self, agent: Part) -> float:
         """An agent's own attribute `period` overrules the scenario."""
-        period = period_of(self.agent_name, self.scenario)
+        period = period_of(agent, self.scenario)
         if self.agents:
             period = getattr(self.agents[0], "period", None) or period
         return checked_period(period, self.scenario)

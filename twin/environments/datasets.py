@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from twin.base.choices import Part
 from twin.base.errors import InputError, extra
-from twin.control.construction import Part
 from twin.control.protocols import View
 from twin.environments.single import Environment
 from twin.runs.reader import Run, open_run

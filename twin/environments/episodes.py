@@ -6,8 +6,9 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from twin.base.choices import Part, label
 from twin.base.errors import InputError, require
-from twin.control.construction import Part, Underlying, fresh, label
+from twin.control.construction import Underlying, fresh
 from twin.engine.compiled_scenario import CompiledScenario
 from twin.engine.layout import COST
 from twin.engine.simulation import Twin
@@ -76,7 +77,8 @@ class Episodes:
     def reset(self, seeds: Sequence[int]) -> np.ndarray:
         """Start the runs that `twin run --seed` would, and return their first observations."""
         estimators = [fresh(estimator) for estimator in self._options.estimators]
-        twin = Twin(self.compiled, seed=seeds, estimators=estimators, needs=self._needed_estimators)
+        needs = {fresh(estimator): options for estimator, options in self._needed_estimators.items()}
+        twin = Twin(self.compiled, seed=seeds, estimators=estimators, needs=needs)
         self.twin = twin
         self.interface.begin(self._base_agents(twin))
         self._actions = []
@@ -114,7 +116,7 @@ class Episodes:
         twin = self.running()
         name = label(part)
         agent = twin.build("agent", fresh(part), replica)
-        period = getattr(agent, "period", None) or twin.briefing(name).period
+        period = getattr(agent, "period", None) or twin.briefing_for(part).period
         if period != twin.period:
             raise InputError(f"'{name}' decides every {period:g} s. Set the scenario's period to that.")
 
@@ -156,7 +158,7 @@ class Episodes:
         agents = []
         for replica in range(len(twin.seeds)):
             agent = self.build_agent(part, replica)
-            briefing = twin.briefing(label(part), replica)
+            briefing = twin.briefing_for(part, replica)
             agents.append(Underlying(agent, briefing))
         return agents
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
+from twin.base.choices import Part
 from twin.base.errors import InputError, require
-from twin.control.construction import Part
 
 Span = tuple[float, float]
 """The values that are scaled to -1 and to 1."""

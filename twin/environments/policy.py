@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from twin.base.choices import label
 from twin.base.durations import ticks
 from twin.base.errors import InputError
-from twin.control.construction import Underlying, build, fresh, label
+from twin.control.construction import Underlying, build, fresh
 from twin.control.copying import independent_copy
 from twin.control.protocols import Briefing, Failure, View
 from twin.environments.interface import PolicySpaces

@@ -6,8 +6,8 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from twin.base.choices import Part
 from twin.base.errors import InputError
-from twin.control.construction import Part
 from twin.engine.simulation import Twin
 from twin.environments.episodes import RENDER_MODES, Episodes
 from twin.scenario.loading import ScenarioLike
@@ -26,7 +26,7 @@ class Environment(gymnasium.Env[np.ndarray, np.ndarray]):
     An environment can be copied or pickled in the middle of an episode. The copy replays the steps so far.
 
     Args:
-        scenario: A built-in scenario's name, a TOML file, a table of scenario keys, or a `Scenario`.
+        scenario: A built-in scenario's name, a TOML file, a table of scenario keys, a `Scenario`, or a `Plant`.
         render_mode: "rgb_array" to let `render` draw the latest trends.
         **options: Any of the following.
 

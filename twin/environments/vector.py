@@ -20,8 +20,8 @@ class VectorEnvironment(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
     have a row for each replica. All replicas end together, and the step after that resets them.
 
     Args:
-        scenario: A built-in scenario's name, a TOML file, a table of scenario keys, or a `Scenario`. A plant
-            with operations, such as the BOF or the furnace, needs `SyncVectorEnv` instead.
+        scenario: A built-in scenario's name, a TOML file, a table of scenario keys, a `Scenario`, or a `Plant`. A
+            plant with operations, such as the BOF or the furnace, needs `SyncVectorEnv` instead.
         num_envs: The number of replicas.
         render_mode: "rgb_array" to let `render` draw the latest trends.
         **options: The options of `Environment`, which describes them.

@@ -9,9 +9,11 @@ from pydantic import BeforeValidator, Field, model_validator
 from twin.base import plugins
 from twin.base.errors import InputError
 from twin.base.settings import Number, Period, Settings, Sigma, Version, read_toml, validate
+from twin.modelling.plant import Plant
 from twin.records.units import ATMOSPHERE
 from twin.scenario.loading import anchored, load_scenario
-from twin.scenario.schema import Scenario
+from twin.scenario.plant_objects import name_for
+from twin.scenario.schema import PlantName, Scenario
 
 
 def _as_list(value: object) -> object:
@@ -53,7 +55,7 @@ class Map(Settings):
     """The content of a map file. Every key is optional."""
 
     version: Version = 1
-    plant: str | None = None
+    plant: PlantName | None = None
     scenario: str | None = None
     timezone: str | None = None
     date_order: str | None = None
@@ -94,6 +96,8 @@ def load_map(given: MapLike) -> LoadedMap:
         table = dict(given or {})
         source = "the map"
         folder = Path()
+        if isinstance(table.get("plant"), Plant):
+            table["plant"] = name_for(table["plant"])
     tag_map = validate(Map, table, source)
     try:
         scenario = _scenario_of(tag_map, folder)

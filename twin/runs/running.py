@@ -1,22 +1,28 @@
 """`twin.run`: a scenario from start to end."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
+from twin.base.choices import Part, as_text, choice_of, is_table_of_labels, label, labelled_parts, members, option_names
 from twin.base.errors import InputError
 from twin.base.exits import exits_as_failures
 from twin.base.inputs import collecting_inputs
 from twin.base.outputs import check_output
 from twin.base.plugin_folders import forget_used_folders
-from twin.control.construction import Part, label
+from twin.control.options import explicit_options, takes_options
 from twin.engine.simulation import Twin
 from twin.runs.reader import Run
 from twin.runs.recorder import Recorder, header_of, status_of
 from twin.scenario.loading import ScenarioLike, anchored, load_scenario
-from twin.scenario.schema import Scenario
+from twin.scenario.plant_objects import keep_findable
+from twin.scenario.schema import Scenario, writable_options
 
 _PROGRESS_CALLS = 200
+_LONGEST_OPTION = 20_000  # characters of a `partial`'s keyword that a run file records
 
 
 @collecting_inputs()
@@ -37,9 +43,12 @@ def run(
     """Run a scenario from its start to its end.
 
     Args:
-        scenario: A built-in scenario's name, a scenario file, a `Scenario`, or the dictionary that a file would hold.
+        scenario: A built-in scenario's name, a scenario file, a `Scenario`, a `Plant`, or the dictionary that a file
+            would hold. Its "plant" may be a `Plant` too.
         agent: The controller: a name, a class, an instance, or a function of the view. The default is the scenario's.
             An instance or a function is used as it is, so what it remembers reaches the next run. A class starts anew.
+            A name may be written "LABEL=AGENT+ESTIMATOR". The keywords of a `functools.partial` win over the
+            scenario's options.
         estimators: The soft sensors, each given in one of the same ways. The default is the scenario's.
         seed: Fixes every disturbance and all noise.
         duration: The simulated time, in seconds or as text such as "6h". The default is the scenario's.
@@ -76,6 +85,8 @@ def run(
         agent = resolved.agent
     if estimators is None:
         estimators = resolved.estimators
+    if is_table_of_labels(estimators):
+        estimators = labelled_parts(estimators)
     if isinstance(estimators, str) or not isinstance(estimators, Sequence):
         estimators = [estimators]
 
@@ -86,7 +97,9 @@ def run(
         return Run(header, status_of(twin), None)
     with Recorder(twin, out, force, header) as recorder:
         advance(twin, progress)
-    return recorder.result()
+    result = recorder.result()
+    keep_findable(resolved.plant, result)
+    return result
 
 
 def advance(twin: Twin, progress: Callable[[float], None] | None = None) -> None:
@@ -106,13 +119,35 @@ def advance(twin: Twin, progress: Callable[[float], None] | None = None) -> None
 def scenario_as_run(scenario: Scenario, agent: Part, estimators: Sequence[Part]) -> Scenario:
     """The scenario that repeats this run, as far as its agent and estimators have names."""
     here = Path()
-    agent_name = anchored(agent, here) if isinstance(agent, str) else scenario.agent
-    estimator_names = tuple(anchored(part, here) for part in estimators if isinstance(part, str))
+    agent_name = as_text(anchored(choice_of(agent), here)) or scenario.agent
+    estimator_names = [as_text(anchored(choice_of(part), here)) for part in estimators]
+    options = dict(scenario.options)
+    for part in (agent, *members(agent)[1:], *estimators):
+        options |= _options_as_run(part, options)
+    as_run = {
+        "agent": agent_name,
+        "estimators": tuple(filter(None, estimator_names)),
+        "options": {name: table for name, table in options.items() if table},
+    }
+    return scenario.model_copy(update=as_run)
 
-    # Options for the scenario's own code would be refused as unknown, once that code is no longer named.
-    own_parts = (scenario.agent, *scenario.estimators)
-    own_code = {label(name) for name in own_parts if ":" in name}
-    in_use = {label(part) for part in (agent_name, agent, *estimators)}
-    displaced = own_code - in_use
-    options = {name: table for name, table in scenario.options.items() if name not in displaced}
-    return scenario.model_copy(update={"agent": agent_name, "estimators": estimator_names, "options": options})
+
+def _options_as_run(part: Part, tables: Mapping[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """The tables of options that a part has overruled, as it really ran."""
+    if not takes_options(choice_of(part).part):
+        return {name: _period_in(tables.get(name, {})) for name in option_names(part)}
+    explicit = {key: _recordable(value) for key, value in explicit_options(part).items()}
+    return {label(part): tables.get(label(part), {}) | explicit}
+
+
+def _period_in(options: dict[str, Any]) -> dict[str, Any]:
+    """The only option that acts on an instance."""
+    return {key: value for key, value in options.items() if key == "period"}
+
+
+def _recordable(value: Any) -> Any:
+    """A value that a scenario file can hold in a few lines, or else the name of its type."""
+    with suppress(TypeError, ValueError, RecursionError):
+        if len(tomli_w.dumps(writable_options({"part": {"option": value}}))) <= _LONGEST_OPTION:
+            return value
+    return f"<{type(value).__name__}>"

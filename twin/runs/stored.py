@@ -7,6 +7,7 @@ from twin.base.errors import InputError
 from twin.base.settings import parse_toml
 from twin.runs.reader import Run
 from twin.scenario.loading import load_scenario
+from twin.scenario.plant_objects import is_object_name
 from twin.scenario.schema import Scenario
 
 
@@ -29,7 +30,9 @@ def stored_scenario(run: Run, trust: bool = False) -> Scenario:
 
 
 def _refuse_plant_code(table: dict[str, Any], source: str) -> None:
-    if "extends" in table or plugins.is_reference(str(table.get("plant"))):
+    plant = str(table.get("plant"))
+    loads_code = plugins.is_reference(plant) and not is_object_name(plant)  # an object is only looked for in memory
+    if "extends" in table or loads_code:
         code = table.get("plant", table.get("extends"))
         raise InputError(f"{source}: this run's plant is the code at '{code}'. If you trust that code, give --trust.")
 
@@ -42,9 +45,8 @@ def _remove_parts_that_name_code(table: dict[str, Any]) -> None:
         table["estimators"] = [name for name in estimators if not _names_code(name)]
     options = table.get("options")
     if isinstance(options, dict):
-        registered = {*plugins.names("agent"), *plugins.names("estimator")}
         for name in list(options):
-            if name not in registered or _names_code(options[name]):
+            if _names_code(options[name]):
                 del options[name]
 
 

@@ -7,18 +7,20 @@ from pathlib import Path
 from typing import Any
 
 from twin.base import plugins
+from twin.base.choices import Choice, choice_of, with_members_changed
 from twin.base.errors import InputError, require, unknown
 from twin.base.settings import parse_toml, read_toml, validate
 from twin.modelling.plant import Plant
 from twin.scenario.checks import check, errors_at
 from twin.scenario.merging import assign, layered
+from twin.scenario.plant_objects import found_again, is_object_name, name_for
 from twin.scenario.schema import INSTRUMENTS, NAMED_LISTS, Scenario
 from twin.scenario.upsets import Disturbance, Fault
 
 DEEPEST_EXTENDS = 20  # files
 
-ScenarioLike = str | Path | Scenario | Mapping[str, Any]
-"""A built-in name, a file, a resolved scenario, or the table that a file would hold."""
+ScenarioLike = str | Path | Scenario | Plant | Mapping[str, Any]
+"""A built-in name, a file, a resolved scenario, a plant, or the table that a file would hold."""
 
 
 def load_scenario(scenario: ScenarioLike, settings: Mapping[str, Any] | None = None) -> Scenario:
@@ -28,7 +30,8 @@ def load_scenario(scenario: ScenarioLike, settings: Mapping[str, Any] | None = N
 
     Args:
         scenario: The name of a built-in scenario, the path of a TOML file, a dictionary with the keys of such a file,
-            or a `Scenario`. `twin list` prints the built-in names.
+            a `Scenario`, or a `Plant` to run with its own defaults. In a dictionary, "plant" may be a `Plant` too.
+            `twin list` prints the built-in names.
         settings: Values that override the scenario's, by dotted path, as `--set` does. An entry of a list is reached
             by its name or its number, as in "faults.0.size".
 
@@ -47,6 +50,8 @@ def load_scenario(scenario: ScenarioLike, settings: Mapping[str, Any] | None = N
         >>> twin.load_scenario({"extends": "tanks-steps", "agent": "pid"}).agent
         'pid'
     """
+    if isinstance(scenario, Plant):
+        scenario = {"plant": scenario}
     if isinstance(scenario, Scenario):
         resolved = scenario
     elif isinstance(scenario, Mapping):
@@ -79,20 +84,38 @@ def parse_settings(assignments: Sequence[str]) -> dict[str, Any]:
 
 
 def find_plant(name: str) -> Plant:
-    """The plant with a registered name, or at `module:Name` or `file.py:Name`."""
+    """The plant with a registered name, or at `module:Name` or `file.py:Name`, or that was given as an object."""
+    if is_object_name(name):
+        return found_again(name).plant
     plant = plugins.find("plant", name)
     if not isinstance(plant, Plant):
         raise InputError(f"'{name}' is a {type(plant).__name__}, not a twin.Plant.")
     return plant
 
 
-def anchored(reference: Any, folder: Path) -> Any:
-    """A plug-in file's name, or a list of them, made absolute from a folder, so that it is found from anywhere."""
-    if isinstance(reference, list):
-        return [anchored(item, folder) for item in reference]
-    if not isinstance(reference, str):
-        return reference
-    file = plugins.file_of(reference)
+def anchored(part: Any, folder: Path) -> Any:
+    """A part, or a list of them, with each plug-in file made absolute from a folder, so that it is found anywhere."""
+    if isinstance(part, list):
+        return [anchored(item, folder) for item in part]
+    if not isinstance(part, str | Choice):
+        return part
+    return with_members_changed(part, lambda member: _anchored_file(member, folder), folder)
+
+
+def anchored_options(value: Any, folder: Path) -> Any:
+    """Options in which each name of a file in the scenario's folder, such as a model, is made absolute."""
+    if isinstance(value, dict):
+        return {key: anchored_options(item, folder) for key, item in value.items()}
+    if isinstance(value, str):
+        with suppress(OSError, ValueError):  # the text may be no valid path
+            path = folder / value
+            if path.suffix and path.is_file():
+                return str(path.absolute())
+    return anchored(value, folder)
+
+
+def _anchored_file(reference: Any, folder: Path) -> Any:
+    file = plugins.file_of(reference) if isinstance(reference, str) else None
     if not file:
         return reference
     path = (folder / file).absolute()
@@ -132,11 +155,14 @@ def _resolve(table: dict[str, Any], source: str, folder: Path, chain: tuple[Path
 
     `source` names the table in error messages. `chain` ends with its file, and is empty if it came from Python.
     """
-    for key in ("plant", "agent", "estimators"):
+    if "plant" in table:
+        with errors_at(f"{source}: plant"):
+            _name_plant(table, folder)
+    for key in ("agent", "estimators"):
         if key in table:
             table[key] = anchored(table[key], folder)
     if chain and "options" in table:
-        table["options"] = _anchored_options(table["options"], folder)
+        table["options"] = anchored_options(table["options"], folder)
     _check_keys(table, source)
 
     if "extends" in table:
@@ -150,6 +176,18 @@ def _resolve(table: dict[str, Any], source: str, folder: Path, chain: tuple[Path
     return _checked(layered(base, named), source)
 
 
+def _name_plant(table: dict[str, Any], folder: Path) -> None:
+    """Make a table's plant a name that holds from anywhere. A scenario on a plant object is called after it."""
+    plant = table["plant"]
+    if isinstance(plant, Plant):
+        table["plant"] = name_for(plant)
+        table.setdefault("name", table["plant"].rpartition(":")[2])
+    elif isinstance(plant, str) and is_object_name(plant):
+        table["plant"] = found_again(plant)
+    else:
+        table["plant"] = _anchored_file(plant, folder)
+
+
 def _check_keys(table: dict[str, Any], source: str) -> None:
     """Raise unless every key is known, and the table names either a scenario to extend or a plant."""
     valid = [*Scenario.model_fields, "extends"]
@@ -160,21 +198,9 @@ def _check_keys(table: dict[str, Any], source: str) -> None:
         raise InputError(f'{source}: give one of extends = "a scenario" and plant = "a plant".')
     key = "extends" if "extends" in table else "plant"
     if isinstance(table[key], Plant):
-        raise InputError(f'{source}: {key}: give the place of the plant, such as "file.py:NAME", and not the object.')
+        raise InputError(f'{source}: extends: this takes a scenario. Give a plant under the key "plant".')
     if not isinstance(table[key], str):
         raise InputError(f"{source}: {key}: this must be a name in quotes, not {table[key]!r}.")
-
-
-def _anchored_options(value: Any, folder: Path) -> Any:
-    """Options in which each name of a file in the scenario's folder, such as a model, is made absolute."""
-    if isinstance(value, dict):
-        return {key: _anchored_options(item, folder) for key, item in value.items()}
-    if isinstance(value, str):
-        with suppress(OSError, ValueError):  # the text may be no valid path
-            path = folder / value
-            if path.suffix and path.is_file():
-                return str(path.absolute())
-    return anchored(value, folder)
 
 
 def _plant_defaults(plant: Plant) -> dict[str, Any]:
@@ -209,8 +235,11 @@ def _checked(table: dict[str, Any], source: str) -> Scenario:
 def _check_registered(kind: str, names: Iterable[str]) -> None:
     """Raise if a plain name is not registered. A `module:Name` is not looked for until it is built."""
     for name in names:
-        if not plugins.is_reference(name):
-            require(kind, name, plugins.names(kind), kind)
+        choice = choice_of(name)
+        if not plugins.is_reference(choice.part):
+            require(kind, choice.part, plugins.names(kind), kind)
+        if choice.estimator is not None:
+            _check_registered("estimator", [choice.estimator])
 
 
 def _with_names(upsets: Sequence[Disturbance | Fault]) -> tuple[Disturbance | Fault, ...]:

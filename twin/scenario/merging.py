@@ -27,7 +27,7 @@ def layered(base: dict[str, Any], layer: dict[str, Any]) -> dict[str, Any]:
         if isinstance(layer.get(key), dict):
             layer[key] = dotted(layer[key])
 
-    table = _merged(base, layer)
+    table = merged(base, layer)
     for key in NAMED_LISTS:
         entries = layer.get(key)
         if isinstance(entries, list) and all(isinstance(entry, dict) for entry in entries):
@@ -51,18 +51,18 @@ def assign(table: dict[str, Any], key: str, value: Any) -> None:
     parent = _parent(table, path, key)
     if isinstance(parent, list):
         place = _place_in(parent, path[-1], key)
-        parent[place] = _merged(parent[place], value)
+        parent[place] = merged(parent[place], value)
     else:
-        parent[path[-1]] = _merged(parent.get(path[-1]), value)
+        parent[path[-1]] = merged(parent.get(path[-1]), value)
 
 
-def _merged(base: Any, layer: Any) -> Any:
+def merged(base: Any, layer: Any) -> Any:
     """Two tables merge key by key. Any other value replaces the one below it."""
     if not (isinstance(base, dict) and isinstance(layer, dict)):
         return layer
     table = dict(base)
     for key, value in layer.items():
-        table[key] = _merged(base.get(key), value)
+        table[key] = merged(base.get(key), value)
     return table
 
 

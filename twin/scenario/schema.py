@@ -4,10 +4,10 @@ import json
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import tomli_w
-from pydantic import Field
+from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
 
 from twin.base.settings import Number, Period, Settings, Version
 from twin.modelling.instruments import Actuator, Analyser, PollGroup, Sensor
@@ -21,6 +21,14 @@ _RUN_OF_NUMBERS = re.compile(r"(?:^    [-+.e\d]+,\n){3,12}", re.MULTILINE)
 _PAIR = re.compile(r"\[\n +([^\n]+),\n +([^\n]+),\n\]")
 
 
+def _as_given(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
+    return value if isinstance(value, str) else check(value)
+
+
+PlantName = Annotated[str, WrapValidator(_as_given)]
+"""A plant's name. That of a plant object carries the plant, which pydantic's copy of the text would lose."""
+
+
 class Scenario(Settings):
     """Every setting of a run but its seed: a plant, its instruments, what goes wrong, and who is in control.
 
@@ -31,7 +39,8 @@ class Scenario(Settings):
         version: The version of the file format.
         name: What the scenario is called in tables and reports.
         description: What it is about, for tables and reports.
-        plant: The plant's registered name, or `module:Name`, or `file.py:Name`.
+        plant: The plant's registered name, or `module:Name`, or `file.py:Name`. A `Plant` that was given as an object
+            has a name that holds only in this process and its workers.
         duration: The length of the run, in seconds.
         period: The time between the agent's decisions, in seconds.
         step: The scan on which instruments update and KPIs are integrated, in seconds.
@@ -61,7 +70,7 @@ class Scenario(Settings):
     version: Version = 1
     name: str
     description: str = ""
-    plant: str
+    plant: PlantName
     duration: Period
     period: Period
     step: Period
@@ -90,6 +99,7 @@ class Scenario(Settings):
         """
         table: dict[str, Any] = {"version": self.version}
         table.update(self.model_dump(mode="json", exclude_defaults=True, exclude={"options"}))
+        table["plant"] = self.plant
         for key in INSTRUMENTS:
             if key in table:
                 table[key] = _as_set(getattr(self, key))
@@ -105,7 +115,7 @@ class Scenario(Settings):
         """
         table = self.to_table()
         if "options" in table:
-            table["options"] = _writable_options(table["options"])
+            table["options"] = writable_options(table["options"])
 
         entries = []
         for key in ("schedule", *NAMED_LISTS):
@@ -133,7 +143,7 @@ def _copied(value: Any) -> Any:
     return value
 
 
-def _writable_options(options: dict[str, Any]) -> dict[str, Any]:
+def writable_options(options: dict[str, Any]) -> dict[str, Any]:
     """Options as plain data, without those that are None: TOML has no such value."""
     plain = json.loads(json.dumps(options, default=_as_plain_data))
     writable = {}

@@ -31,7 +31,7 @@ def test_a_plug_in_is_found_beside_its_scenario_and_gets_its_options(tmp_path):
     simulation = Twin(mine, agent=mine.agent)
     simulation.advance()
     assert (simulation.truth()["u"], simulation.decisions) == (3, 5)
-    for key, message in (("Fixed.levl", "mean 'level'"), ("Fixd.level", "mean 'Fixed'"), ("Fixed.level", "a number")):
+    for key, message in (("Fixed.levl", "mean 'level'"), ("Fixed.level", "a number")):
         with pytest.raises(InputError, match=message):
             Twin(load_scenario(mine, {f"options.{key}": "high"}), agent=mine.agent)
 

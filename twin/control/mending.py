@@ -1,0 +1,127 @@
+"""`AGENT+ESTIMATOR`: an agent that sees readings which an estimator has checked and mended."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from twin.base.choices import Choice, Part, choice_of, label
+from twin.control.protocols import Action, Briefing, Estimate, Failure, View
+from twin.control.readings import GOOD, Arrivals
+from twin.control.remarks import Remarks
+
+
+class Preferred(NamedTuple):
+    """The default of a switch that an estimator may not have."""
+
+    value: bool
+
+
+class _BehindEstimator:
+    """What an agent and its own estimators share when another estimator stands in front of them."""
+
+    def __init__(self, inner: Any, checker: Part, briefing: Briefing) -> None:
+        self.period = getattr(inner, "period", None)
+        self._inner = inner
+        self._checker = label(checker)
+        self._signals = {tag: str(sensor.signal) for tag, sensor in briefing.sensors.items()}
+
+    def _estimate(self, view: View) -> Estimate | None:
+        """The checker's estimate of the plant as it is now, if it has one."""
+        estimate = view.estimates.get(self._checker)
+        if estimate is None or estimate.batch is not None or self._checker in view.failed:
+            return None
+        return estimate
+
+    def _mended(self, view: View, estimate: Estimate) -> View:
+        stand_ins = {}
+        for tag, signal in self._signals.items():
+            if signal in estimate.values and (tag in estimate.suspects or view.readings[tag].quality != "good"):
+                stand_ins[tag] = estimate.values[signal]
+        if not stand_ins:
+            return view
+        return replace(view, readings=view.readings.replaced(stand_ins))
+
+
+class MendedAgent(_BehindEstimator):
+    """An agent that gets an estimate in place of each suspect, bad or stale reading."""
+
+    def __init__(self, agent: Any, checker: Part, briefing: Briefing) -> None:
+        super().__init__(agent, checker, briefing)
+        self.oracle = getattr(agent, "oracle", False)
+        self.estimators = _needs(checker, getattr(agent, "estimators", {}))
+        self._remarks = Remarks(agent)
+        self._has_seen_batches = False
+        self._suspects: Sequence[str] = ()
+        self._unsaid: list[str] = []
+
+    def act(self, view: View) -> Action | Failure:
+        """The agent's decision on the mended readings."""
+        estimate = self._estimate(view)
+        if estimate is None:
+            self._note_batches(view)
+            return self._inner.act(view)
+        self._note_suspects(estimate)
+        return self._inner.act(self._mended(view, estimate))
+
+    def remarks(self) -> list[str]:
+        """What the agent has to say, and which tags the estimator has begun to suspect."""
+        sentences = [*self._remarks.take(), *self._unsaid]
+        self._unsaid = []
+        return sentences
+
+    def _note_suspects(self, estimate: Estimate) -> None:
+        """A wrong model makes a healthy sensor suspect, and that must not go unseen."""
+        for tag in estimate.suspects:
+            if tag in self._suspects:
+                continue
+            if self._signals.get(tag) in estimate.values:
+                self._unsaid.append(f"{self._checker} suspects '{tag}', so the agent sees its estimate instead.")
+            else:
+                self._unsaid.append(f"{self._checker} suspects '{tag}', but has no estimate to put in its place.")
+        self._suspects = tuple(estimate.suspects)
+
+    def _note_batches(self, view: View) -> None:
+        latest = view.estimates.get(self._checker)
+        if latest is not None and latest.batch is not None and not self._has_seen_batches:
+            self._has_seen_batches = True
+            self._unsaid.append(f"{self._checker} estimates finished batches, so it cannot mend the present readings.")
+
+
+class MendedEstimator(_BehindEstimator):
+    """An agent's own estimator. It gets mended readings too, or a fault would reach the agent through it."""
+
+    def __init__(self, estimator: Any, checker: Part, briefing: Briefing) -> None:
+        super().__init__(estimator, checker, briefing)
+        self.private = getattr(estimator, "private", False)
+
+    def update(self, view: View) -> Estimate | Failure | None:
+        """The estimator's update on the mended readings."""
+        estimate = self._estimate(view)
+        if estimate is not None and view.arrivals is not None:
+            arrivals = self._mended_arrivals(view.arrivals, estimate)
+            view = replace(self._mended(view, estimate), arrivals=arrivals)
+        return self._inner.update(view)
+
+    def _mended_arrivals(self, arrivals: Arrivals, estimate: Estimate) -> Arrivals:
+        values = np.array([estimate.values.get(self._signals[tag], np.nan) for tag in arrivals.tags])
+        is_suspect = np.array([tag in estimate.suspects for tag in arrivals.tags])
+        rows = arrivals.rows.copy()
+        tags = rows["tag"]
+        mended = (is_suspect[tags] | (rows["quality"] != GOOD)) & np.isfinite(values[tags])
+        rows["value"][mended] = values[tags[mended]]
+        rows["quality"][mended] = GOOD
+        return Arrivals(arrivals.tags, rows)
+
+
+def _needs(checker: Part, own: Mapping[Part, Mapping[str, Any]]) -> dict[Part, dict[str, Any]]:
+    """The estimators to run, with their default options: the checker, and behind it those that the agent needs."""
+    defaults: dict[str, Any] = {"robust": Preferred(True)}
+    needs: dict[Part, dict[str, Any]] = {choice_of(checker): defaults}  # a `Choice` can be a key, whatever it holds
+    for estimator, options in own.items():
+        if label(estimator) == label(checker):
+            defaults.update(options)
+        else:
+            needs[Choice(choice_of(estimator).part, checker, label(estimator))] = dict(options)
+    return needs
