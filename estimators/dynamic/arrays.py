@@ -1,6 +1,5 @@
 """The four methods on plain arrays, with no twin."""
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimators.dynamic.options import Options, assumed_uncertainty, check_option_names
+from estimators.dynamic.stepping import held_course
 from estimators.dynamic.system import AugmentedModel
 from estimators.dynamic.tracking import Tracker
 from twin import Estimate, Failure, InputError, Model, Sensor
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _STEPS_PER_PERIOD = 4  # of the integration, by default
-_ROUNDING = 1e-9  # of a step; so that an interval of a whole number of steps does not get one more
 
 
 class Estimates(NamedTuple):
@@ -63,7 +62,8 @@ def estimate(
             time, which holds until the next time.
         method: "ekf" for the extended Kalman filter, "cdkf" for the central-difference filter, or "mhe-rk4" or
             "mhe-collocation" for a moving window.
-        step: The longest Runge-Kutta step, in seconds. By default, a quarter of the median interval.
+        step: The longest Runge-Kutta step, in seconds. By default, a quarter of the median interval. Shorter or
+            implicit steps are taken wherever the model needs them.
         **options: Those below. From `window` on they affect only the windows, and the last two only collocation.
 
     Options:
@@ -121,20 +121,20 @@ def estimate(
     chosen = Options(**options)
     uncertainty = chosen.uncertainty(model, assumed_uncertainty(model, sensors, period), period)
     system = AugmentedModel(model, sensors, uncertainty, period, step=period)
-    tracker = Tracker(method, system, chosen, scan=period, substeps=1, memory=0.0)
-    results = _track(tracker, seconds, measured, givens, step or period / _STEPS_PER_PERIOD)
+    longest_step = step or period / _STEPS_PER_PERIOD
+    tracker = Tracker(method, system, chosen, period, longest_step, memory=0.0)
+    results = _track(tracker, seconds, measured, givens)
     return _tabulate(system, seconds, results)
 
 
 def _track(
-    tracker: Tracker, times: np.ndarray, measured: np.ndarray, givens: np.ndarray, step: float
+    tracker: Tracker, times: np.ndarray, measured: np.ndarray, givens: np.ndarray
 ) -> Iterator[Estimate | Failure]:
     """Hand the tracker one row at a time, and yield its estimate after each."""
     for row, time in enumerate(times.tolist()):
         previous = max(row - 1, 0)
         duration = time - times[previous]
-        steps = max(math.ceil(duration / step - _ROUNDING), 1)
-        tracker.history.add_node(time, np.tile(givens[previous], (steps, 1)))
+        tracker.history.add_node(time, held_course(givens[previous : previous + 1], duration))
 
         tags = np.flatnonzero(np.isfinite(measured[row]))
         sample_times = np.full(len(tags), time)

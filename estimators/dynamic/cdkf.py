@@ -11,10 +11,10 @@ import numpy as np
 
 from estimators.algebra import invert_in_place
 from estimators.dynamic.ekf import ExtendedKalmanFilter
+from estimators.dynamic.functions import evaluate_along
 from estimators.dynamic.history import Node
-from estimators.dynamic.integration import RungeKutta, Transition, evaluate_along, integrate_rk4
+from estimators.dynamic.integration import Transition
 from estimators.dynamic.kalman import Gaussian
-from estimators.dynamic.system import AugmentedModel
 
 _INTERVAL = math.sqrt(3)  # standard deviations from the mean to a sigma point; the best for a Gaussian
 _REGULARISATION = 1e-12  # added to the diagonal of the correlations, so that they have a Cholesky factor
@@ -58,10 +58,6 @@ class _Comparison(NamedTuple):
 class CentralDifferenceFilter(ExtendedKalmanFilter):
     """Treats late and faulty readings as the extended filter does, but takes every slope from differences."""
 
-    def __init__(self, system: AugmentedModel, substeps: int, scan: float, robust: bool) -> None:
-        super().__init__(system, RungeKutta(system, substeps), scan, robust)
-        self._substeps = substeps
-
     def filter_node(self, node: Node, start: Gaussian) -> Gaussian:
         """Predict and correct: the estimate at a node, from that at the start of its interval."""
         prediction = self._propagate(node, start)
@@ -83,8 +79,8 @@ class CentralDifferenceFilter(ExtendedKalmanFilter):
         root = _square_root(start.covariance + np.diag(node.start_noise))
         points = _sigma_points(start.mean, root)
         for counter in node.jumps:
-            points = evaluate_along(system.jumps[counter], points, node.givens[:1])
-        paths = [self._simulate(node, point) for point in points]
+            points = evaluate_along(system.jumps[counter], points, node.course.givens[:1])
+        paths = [self.integrator.path(point, node.course) for point in points]
         ends = _moments(np.array([path[-1] for path in paths]))
 
         # Only the test for steps, and readings from inside the interval, need the sensitivity.
@@ -92,22 +88,17 @@ class CentralDifferenceFilter(ExtendedKalmanFilter):
             sensitivity = ends.jacobian(root)
         else:
             sensitivity = np.eye(len(ends.mean))
-        central_readings = evaluate_along(system.readings, paths[0], node.givens)
+        central_readings = evaluate_along(system.readings, paths[0], node.course.givens)
         node.origin = start.mean
         node.transition = Transition(ends.mean, sensitivity, central_readings)
         node.expected_changes = self.expected_changes(node)
         return Gaussian(ends.mean, ends.covariance() + np.diag(node.end_noise))
 
-    def _simulate(self, node: Node, point: np.ndarray) -> np.ndarray:
-        """The unknowns at each scan of a node's interval, from one sigma point."""
-        path, _ = integrate_rk4(self.system.rates, point, node.givens, node.duration, self._substeps, False)
-        return path
-
     def _compare(self, node: Node, prediction: Gaussian) -> _Comparison:
         measurements = node.measurements
         root = _square_root(prediction.covariance)
         points = _sigma_points(prediction.mean, root)
-        at_points = evaluate_along(self.system.readings, points, node.givens[-1:])
+        at_points = evaluate_along(self.system.readings, points, node.course.givens[-1:])
         readings = _moments(at_points[:, measurements.tags])
         jacobian = readings.jacobian(root)
         return _Comparison(

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.dynamic.detection import STEP_THRESHOLD, diagnose, without_readings
+from estimators.dynamic.functions import value_and_jacobian
 from estimators.dynamic.history import History, Node
-from estimators.dynamic.integration import Integrator, Transition, value_and_jacobian
+from estimators.dynamic.integration import Integrator, Transition
 from estimators.dynamic.kalman import Gaussian, correct_covariance, innovation_precision, predict_covariance
 from estimators.dynamic.system import AugmentedModel
+from twin.compiler.jit import compiled
 
 SET_ASIDE = 1e-9  # the weight of a measurement that is not believed
 
@@ -101,11 +103,11 @@ class ExtendedKalmanFilter:
         state = origin
         jump_sensitivity = None
         for counter in node.jumps:
-            state, jacobian = value_and_jacobian(self.system.jumps[counter], state, node.givens[0])
+            state, jacobian = value_and_jacobian(self.system.jumps[counter], state, node.course.givens[0])
             jump_sensitivity = jacobian if jump_sensitivity is None else jacobian @ jump_sensitivity
 
         if node.duration:
-            transition = self.integrator.integrate(state, node.givens, node.duration)
+            transition = self.integrator.integrate(state, node.course)
         else:
             flat_path = np.zeros((2, len(self.system.tags)))
             transition = Transition(state, np.eye(len(state)), flat_path)
@@ -126,7 +128,7 @@ class ExtendedKalmanFilter:
     def expect_readings(self, node: Node, unknowns: np.ndarray) -> ExpectedReadings:
         """The measurements that a node would have, if these were the unknowns at its time."""
         tags = node.measurements.tags
-        all_values, full_jacobian = value_and_jacobian(self.system.readings, unknowns, node.givens[-1])
+        all_values, full_jacobian = value_and_jacobian(self.system.readings, unknowns, node.course.givens[-1])
         values = all_values[tags] - node.expected_changes
         jacobian = full_jacobian[tags]
         return ExpectedReadings(values, jacobian, self.measurement_variances(node, jacobian))
@@ -134,13 +136,14 @@ class ExtendedKalmanFilter:
     def expected_changes(self, node: Node) -> np.ndarray:
         """How much each measurement would change from its sample time to the node, along the expected path."""
         measurements = node.measurements
-        if measurements.all_at_end:
+        if measurements.all_at_end or not node.duration:
             return np.zeros(len(measurements.tags))
         path = node.transition.readings[:, measurements.tags]
+        row_ends = np.cumsum(node.course.lengths) / node.duration
         weights = np.zeros(path.T.shape)
         for side in (-1, 1):  # two instants that have the mean and the standard deviation of the sample times
             times = measurements.mean_times + side * measurements.time_sigmas
-            interpolation = self.integrator.interpolation_weights(np.clip(times, 0, 1), len(path))
+            interpolation = _interpolation_weights(times, row_ends)
             line_weights = 1 + side * measurements.extrapolations[:, None]
             weights += interpolation * line_weights / 2
         as_sampled = (weights * path.T).sum(axis=1)
@@ -220,7 +223,7 @@ class ExtendedKalmanFilter:
         at_start, at_end = self._drift_noise(node.duration)
         if previous and len(self._input_columns):
             # An estimated input that was commanded to move may have gone that far.
-            moves = node.givens[-1] - previous.givens[-1]
+            moves = node.course.givens[-1] - previous.course.givens[-1]
             at_start = at_start.copy()
             at_start[self._is_input] += moves[self._input_columns] ** 2
         if node.jumps:
@@ -247,3 +250,19 @@ class ExtendedKalmanFilter:
         total = self.system.drift_variances * duration
         cache[duration] = (total * start_shares, total * (1 - start_shares))
         return cache[duration]
+
+
+@compiled
+def _interpolation_weights(times: np.ndarray, row_ends: np.ndarray) -> np.ndarray:
+    """For each time, the weights that interpolate linearly between values at 0 and at each of `row_ends`."""
+    weights = np.zeros((len(times), len(row_ends) + 1))
+    for place, time in enumerate(times):
+        row = 0
+        start = 0.0
+        while row < len(row_ends) - 1 and row_ends[row] < time:
+            start = row_ends[row]
+            row += 1
+        share = 1.0 if time >= row_ends[row] else max(time - start, 0.0) / (row_ends[row] - start)
+        weights[place, row] = 1 - share
+        weights[place, row + 1] = share
+    return weights

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from estimators.dynamic.givens import TIME_TOLERANCE
 from estimators.dynamic.integration import Transition
 from estimators.dynamic.kalman import Gaussian
 from estimators.dynamic.measurements import Measurements, ReadingSums
+from estimators.dynamic.runge_kutta import Course
 from estimators.dynamic.system import AugmentedModel
 from estimators.dynamic.validation import RangeCheck, StuckCheck
-
-_TIME_TOLERANCE = 1e-6  # s; a reading at a node's own time belongs to that node
 
 
 @dataclass(eq=False)
@@ -23,7 +23,7 @@ class Node:
     Attributes:
         time: The instant, in seconds.
         duration: The interval's length in seconds. It is 0 for the very first node.
-        givens: A row of givens for each scan of the interval.
+        course: The givens over the interval.
         jumps: The counters of the model's jumps that happen at the interval's start.
         sums: The running sums of the interval's readings.
         has_new_readings: Whether the node must be filtered again.
@@ -42,7 +42,7 @@ class Node:
 
     time: float
     duration: float
-    givens: np.ndarray
+    course: Course
     jumps: tuple[str, ...]
     sums: ReadingSums
     has_new_readings: bool = True
@@ -70,7 +70,7 @@ class History:
         self._range_check = RangeCheck(system)
         self._stuck_check = StuckCheck(system)
 
-    def add_node(self, time: float, givens: np.ndarray, jumps: tuple[str, ...] = ()) -> None:
+    def add_node(self, time: float, course: Course, jumps: tuple[str, ...] = ()) -> None:
         """Add a node after the last one, and forget those that are no longer needed."""
         nodes = self.nodes
         duration = time - nodes[-1].time if nodes else 0.0
@@ -78,7 +78,7 @@ class History:
         while len(nodes) > self._least_nodes and nodes[2].time < horizon:
             del nodes[0]
         sums = ReadingSums(len(self._system.tags))
-        nodes.append(Node(time, duration, givens, jumps, sums))
+        nodes.append(Node(time, duration, course, jumps, sums))
 
     def add_readings(self, times: np.ndarray, tags: np.ndarray, values: np.ndarray) -> None:
         """Add readings to the nodes of their sample times. Those that are clipped, or too old, are left out."""
@@ -100,9 +100,9 @@ class History:
 
     def _places_of(self, times: np.ndarray) -> np.ndarray:
         """The place of the node whose interval holds each time. Most are recent, so the search starts at the end."""
-        earliest = times.min(initial=math.inf) - _TIME_TOLERANCE
+        earliest = times.min(initial=math.inf) - TIME_TOLERANCE
         first = len(self.nodes) - 1
         while first and self.nodes[first - 1].time > earliest:
             first -= 1
         node_times = [node.time for node in self.nodes[first:]]
-        return first + np.searchsorted(node_times, times - _TIME_TOLERANCE)
+        return first + np.searchsorted(node_times, times - TIME_TOLERANCE)

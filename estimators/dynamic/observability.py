@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.dynamic.integration import value_and_jacobian
+from estimators.dynamic.functions import value_and_jacobian
 from estimators.dynamic.system import AugmentedModel
 
 _TRIALS = 4  # operating points: the nominal one, and the rest at random

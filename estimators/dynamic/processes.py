@@ -44,7 +44,7 @@ class _DynamicEstimator:
         sensors = self._sort_sensors(briefing, known_names)
         system = AugmentedModel(model, sensors, uncertainty, period, briefing.step)
         memory = _memory(briefing, sensors)
-        self._tracker = Tracker(self.method, system, chosen, briefing.step, briefing.substeps, memory)
+        self._tracker = Tracker(self.method, system, chosen, briefing.step, briefing.step / briefing.substeps, memory)
         self._givens = KnownGivens(briefing, uncertainty.drift)
         self._last_values = dict.fromkeys(self._exact_tags, math.nan)
         self._counts = {counter: model[counter].nominal for counter in model.jumps}
@@ -102,8 +102,8 @@ class _DynamicEstimator:
             history.add_node(0.0, self._givens.over(0.0, 0.0))
         last_time = history.nodes[-1].time
         if time > last_time:
-            givens = self._givens.over(last_time, time)
-            history.add_node(time, givens, self._pending_jumps)
+            course = self._givens.over(last_time, time)
+            history.add_node(time, course, self._pending_jumps)
             self._pending_jumps = ()
 
     def _read_givens(self, rows: np.ndarray) -> list[_Jump]:

@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
 
 import casadi
 import numpy as np
 
+from estimators.dynamic.functions import CompiledFunction, compile_with_jacobian
 from twin import InputError, Model, Sensor, Signal
 from twin.base.errors import require
 from twin.base.settings import split_sigma
-from twin.compiler.native import Native
 from twin.modelling.uncertainty import Uncertainty
 
 _SPREAD_OF_NOMINAL = 0.1  # the default spread, as a share of the nominal value
@@ -19,45 +18,17 @@ _LEAST_RELATIVE_SIGMA = 1e-7  # no reading is taken to be exact, or the innovati
 _LEAST_VARIANCE = 1e-18
 
 
-class CompiledFunction(NamedTuple):
-    """A compiled function of (unknowns, givens), with its sparse Jacobian in the unknowns.
-
-    Attributes:
-        values: The address of the machine code that gives the function's values.
-        both: The address of the code that gives the values, and after them the Jacobian's non-zeros.
-        size: The number of values.
-        rows: The row of each non-zero.
-        columns: The column of each non-zero.
-    """
-
-    values: int
-    with_jacobian: int
-    size: int
-    rows: np.ndarray
-    columns: np.ndarray
-
-
-def compile_with_jacobian(result: casadi.SX, unknowns: casadi.SX, givens: casadi.SX) -> CompiledFunction:
-    """Compile the expression `result`, and its Jacobian in `unknowns`."""
-    jacobian = casadi.jacobian(result, unknowns)
-    rows, columns = jacobian.sparsity().get_triplet()
-    values = casadi.densify(result)
-    with_jacobian = casadi.vertcat(values, *jacobian.nonzeros())
-    return CompiledFunction(
-        values=Native(unknowns, givens, values).address,
-        with_jacobian=Native(unknowns, givens, with_jacobian).address,
-        size=values.numel(),
-        rows=np.array(rows, np.int64),
-        columns=np.array(columns, np.int64),
-    )
-
-
 def default_spread(signal: Signal) -> float:
     """How far a signal may be from its nominal value, as a standard deviation, when nobody has said."""
     if signal.nominal:
         return _SPREAD_OF_NOMINAL * abs(signal.nominal)
     span = signal.high - signal.low
     return _SPREAD_OF_RANGE * span if span < math.inf else 1.0
+
+
+def typical_sizes(signals: Iterable[Signal]) -> np.ndarray:
+    """For each signal, a size beside which an error of integration counts as small."""
+    return np.array([abs(signal.nominal) or min(signal.high - signal.low, 1.0) or 1.0 for signal in signals], float)
 
 
 class AugmentedModel:
@@ -84,6 +55,7 @@ class AugmentedModel:
         start: Each unknown's nominal value.
         low: Its lower bound.
         high: Its upper bound.
+        scales: Its typical size.
         spread: The standard deviation of its starting value.
         drift_variances: The variance of its unexplained change in one second.
         step_places: The places of the unknowns that may change all at once.
@@ -151,6 +123,7 @@ class AugmentedModel:
         self.start = np.array([signal.nominal for signal in unknowns], float)
         self.low = np.array([signal.low for signal in unknowns], float)
         self.high = np.array([signal.high for signal in unknowns], float)
+        self.scales = typical_sizes(unknowns)
 
         spreads = [uncertainty.spread.get(signal.name, default_spread(signal)) for signal in unknowns]
         drifts = [uncertainty.drift.get(name, 0.0) for name in self.names]

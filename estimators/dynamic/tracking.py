@@ -8,10 +8,12 @@ import numpy as np
 from estimators.dynamic.cdkf import CentralDifferenceFilter
 from estimators.dynamic.collocation import Collocation
 from estimators.dynamic.ekf import ExtendedKalmanFilter
+from estimators.dynamic.functions import value_and_jacobian
 from estimators.dynamic.history import History
-from estimators.dynamic.integration import RungeKutta, value_and_jacobian
+from estimators.dynamic.integration import Integrator
 from estimators.dynamic.observability import unobservable
 from estimators.dynamic.options import Options
+from estimators.dynamic.stepping import held_course
 from estimators.dynamic.system import AugmentedModel
 from estimators.dynamic.window import MovingHorizonEstimator
 from twin import Estimate, Failure, InputError
@@ -28,18 +30,18 @@ class Tracker:
         system: The augmented model.
         options: The method's options.
         scan: The plant's scan, in seconds.
-        substeps: The Runge-Kutta steps for each row of a node's givens.
+        longest_step: That of the integration, in seconds.
         memory: How late a reading may be, in seconds, and still be used.
     """
 
     def __init__(
-        self, method: str, system: AugmentedModel, options: Options, scan: float, substeps: int, memory: float
+        self, method: str, system: AugmentedModel, options: Options, scan: float, longest_step: float, memory: float
     ) -> None:
         require("method", method, METHODS)
         if not options.allow_unobservable:
             _check_observable(method, system)
         self.system = system
-        self._new_solver = partial(_build_solver, method, system, options, scan, substeps)
+        self._new_solver = partial(_build_solver, method, system, options, scan, longest_step)
         self._solver = self._new_solver()
         self.history = History(system, memory, self._solver.least_nodes)
 
@@ -50,10 +52,10 @@ class Tracker:
                 mean, covariance = self._solver.solve(self.history)
         except (FloatingPointError, np.linalg.LinAlgError) as error:
             self._restart()
-            return Failure(f"{error}, so it starts again from the nominal state")
+            return Failure(f"{error}. It starts again from the nominal state")
 
         system = self.system
-        givens = self.history.nodes[-1].givens[-1]
+        givens = self.history.nodes[-1].course.givens[-1]
         for counter in jumps:
             mean, jacobian = value_and_jacobian(system.jumps[counter], mean, givens)
             covariance = jacobian @ covariance @ jacobian.T
@@ -66,7 +68,7 @@ class Tracker:
         last = self.history.nodes[-1]
         self._solver = self._new_solver()
         self.history.nodes.clear()
-        self.history.add_node(last.time, last.givens[-1:])
+        self.history.add_node(last.time, held_course(last.course.givens[-1:], 0.0))
 
     def _by_name(self, values: np.ndarray) -> dict[str, float]:
         return dict(zip(self.system.reported, values.tolist(), strict=True))
@@ -92,16 +94,16 @@ def _check_observable(method: str, system: AugmentedModel) -> None:
 
 
 def _build_solver(
-    method: str, system: AugmentedModel, options: Options, scan: float, substeps: int
+    method: str, system: AugmentedModel, options: Options, scan: float, longest_step: float
 ) -> ExtendedKalmanFilter:
     robust = options.robust
     if robust is None:
         robust = method.startswith("mhe")
+    integrator = Integrator(system, longest_step)
     if method == "ekf":
-        return ExtendedKalmanFilter(system, RungeKutta(system, substeps), scan, robust)
+        return ExtendedKalmanFilter(system, integrator, scan, robust)
     if method == "cdkf":
-        return CentralDifferenceFilter(system, substeps, scan, robust)
-    if method == "mhe-rk4":
-        return MovingHorizonEstimator(system, RungeKutta(system, substeps), scan, robust, options)
-    collocation = Collocation(system, options.degree, options.elements)
-    return MovingHorizonEstimator(system, collocation, scan, robust, options)
+        return CentralDifferenceFilter(system, integrator, scan, robust)
+    if method == "mhe-collocation":
+        integrator = Collocation(system, longest_step, options.degree, options.elements)
+    return MovingHorizonEstimator(system, integrator, scan, robust, options)
