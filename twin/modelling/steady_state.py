@@ -17,7 +17,7 @@ _RANK_TOLERANCE = 1e-12
 
 
 def steady_state(
-    model: Model, free: Sequence[str] = (), targets: Mapping[str, float] | None = None
+    model: Model, free: Sequence[str] = (), targets: Mapping[str, float] | None = None, nearby: bool = False
 ) -> dict[str, float] | None:
     """Find a point at which nothing moves, within the signals' bounds. It need not be stable.
 
@@ -25,6 +25,7 @@ def steady_state(
         model: The equations. The search starts from their nominal point, and changes it as little as it can.
         free: The inputs that may change. All other inputs, disturbances and parameters stay as they are.
         targets: The values that some signals must have there.
+        nearby: Whether to give up if Newton's method fails, without first letting the plant settle.
 
     Returns:
         The values of the states and of the free inputs, for `Model.with_values`. None if no such point was found.
@@ -32,7 +33,7 @@ def steady_state(
     balance = _Balance(model, free, targets or {})
     with np.errstate(all="ignore"):
         vector = balance.solve(balance.slopes.nominal)
-        if vector is None:
+        if vector is None and not nearby:
             settled = _Balance(model, (), {}).settle(len(model.states))
             vector = balance.solve(settled)
     if vector is None:

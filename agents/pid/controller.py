@@ -1,0 +1,94 @@
+"""The agent `pid`, for any continuous plant."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+from agents.pid.design import Design, design
+from agents.pid.loop import Loop
+from agents.pid.options import SENSITIVITY, Options, checked_options
+from agents.pid.parts import Takeover
+from twin import Briefing, View
+
+_SEARCHED = 5.0  # how many times above and below its designed value `twin tune` looks for a setting
+
+
+class Pid:
+    """One PID loop for each set-point, paired and tuned from the plant's linear model.
+
+    It takes over from the commands in force without a bump, at any time. Its remarks state what it chose.
+
+    Args:
+        briefing: What is known of the plant.
+        loops: For the name of a controlled signal, any of `control`, `tag`, `gain`, `reset_time`, `rate_time`,
+            `scheduled`, `reserve` and `enabled`. The rest are designed around these.
+        sensitivity: The highest peak of sensitivity that a loop may have. Lower is slower and more robust.
+
+    Raises:
+        InputError: If an option is wrong, or no loop can be derived. The message says what to declare.
+    """
+
+    def __init__(
+        self, briefing: Briefing, loops: Mapping[str, Any] | None = None, sensitivity: float = SENSITIVITY
+    ) -> None:
+        self.design = _design(briefing, {"loops": loops or {}, "sensitivity": sensitivity})
+        self._loops = [Loop(loop, briefing) for loop in self.design.loops]
+        self._takeover = Takeover(briefing.period)
+        self._unsaid = list(self.design.remarks)
+
+    def act(self, view: View) -> dict[str, float]:
+        """The commands of each loop whose reading is good."""
+        is_takeover = self._takeover.happens(view)
+        commands = {}
+        for loop in self._loops:
+            if is_takeover:
+                loop.take_over(view)
+            commands.update(loop.act(view))
+        return commands
+
+    def remarks(self) -> list[str]:
+        """What it has to say since the last call: at first, its pairing and gains."""
+        said = self._unsaid
+        self._unsaid = []
+        return said
+
+    @classmethod
+    def ranges(cls, briefing: Briefing) -> dict[str, tuple[float, float, float]]:
+        """The low end, high end and start of each option that `twin tune` searches: every loop's three settings."""
+        ranges = {}
+        for loop in _design(briefing, briefing.options.get("pid", {})).loops:
+            gain, reset_time, rate_time = loop.drive.gains
+            key = f"loops.{loop.target.signal}"
+            low, high = sorted((gain / _SEARCHED, gain * _SEARCHED))
+            ranges[f"{key}.gain"] = (low, high, gain)
+            if math.isfinite(reset_time):
+                ranges[f"{key}.reset_time"] = (reset_time / _SEARCHED, reset_time * _SEARCHED, reset_time)
+                ranges[f"{key}.rate_time"] = (0.0, max(2 * rate_time, reset_time / 4), rate_time)
+        return ranges
+
+
+def _design(briefing: Briefing, options: Mapping[str, Any]) -> Design:
+    """Each replica, episode and seed builds its own agent, so a design is kept for all who ask the same."""
+    checked = checked_options(briefing, options)
+    model = briefing.model
+    instruments = (briefing.sensors, briefing.intervals, briefing.delays, briefing.stale_after, briefing.actuators)
+    task = (briefing.controls, briefing.setpoints, briefing.period, briefing.batch, checked)
+    facts = repr((model.signals, model.delays, instruments, task))
+    return _remembered(_Request(model.function, facts, briefing, checked))
+
+
+@dataclass(frozen=True)
+class _Request:
+    """Two requests are equal if their equations and all the facts that a design uses are."""
+
+    equations: Any
+    facts: str
+    briefing: Briefing = field(compare=False)
+    options: Options = field(compare=False)
+
+
+@lru_cache(maxsize=16)
+def _remembered(request: _Request) -> Design:
+    return design(request.briefing, request.options)

@@ -1,0 +1,280 @@
+"""From a briefing to loops: pair them, tune them, check them, and say what was chosen."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from agents.pid.options import WHERE, Options
+from agents.pid.pairing import Pairing, Pairings
+from agents.pid.process import Process, Target, find_process
+from agents.pid.response import Gains, sampled_response
+from agents.pid.schedule import Characteriser, characteriser
+from agents.pid.stability import SampledPlant
+from agents.pid.tuning import Given, Tuner
+from twin import Briefing, InputError, Signal
+
+_MOST_PAIRINGS = 3  # that are tuned and compared
+_WORTH_TRYING = 3.0  # how far a pairing's rank may be behind the best
+_CLEARLY_BETTER = 0.2  # by which a pairing of lower rank must win, in the logarithm of its errors
+_JITTER = 0.02  # of a control's span: how much the readings' noise may move it
+_COSTLY_JITTER = 0.005  # the same if its travel is charged for
+_SCHEDULED_JITTER = 2.5  # how many times that is allowed where a schedule raises the gain
+_HIGHEST_FACTOR = 30.0  # by which a schedule may raise a gain
+_DETUNING = 1.25
+_MOST_DETUNINGS = 12
+
+
+@dataclass(frozen=True)
+class Drive:
+    """A control, with the gains by which it holds a signal."""
+
+    control: Signal
+    gains: Gains
+
+
+@dataclass(frozen=True)
+class LoopDesign:
+    """One loop.
+
+    Attributes:
+        target: What it holds.
+        drive: The control that it moves.
+        relative_gain: That of this pair.
+        reserve: A spare control, which it moves while the first is at a stop.
+        scale: The function of the reading and of the set-point on which it works, if its gain is scheduled.
+    """
+
+    target: Target
+    drive: Drive
+    relative_gain: float
+    reserve: Drive | None = None
+    scale: Characteriser | None = None
+
+
+@dataclass(frozen=True)
+class Design:
+    """All loops, and the sentences that describe them."""
+
+    loops: tuple[LoopDesign, ...]
+    remarks: tuple[str, ...]
+
+
+def design(briefing: Briefing, options: Options) -> Design:
+    """Design the loops for a plant, or raise an `InputError` that says what to declare."""
+    with np.errstate(all="ignore"):  # the search passes through unstable candidates
+        return _Designer(find_process(briefing, options), options).design()
+
+
+class _Designer:
+    def __init__(self, process: Process, options: Options) -> None:
+        self._process = process
+        self._options = options
+        self._period = process.briefing.period
+        self._response = sampled_response(process.linear, self._period)
+        self._pairings = Pairings(process)
+        self._wishes = [options.loop(target.signal) for target in process.targets]
+
+    def design(self) -> Design:
+        pairing, gains = self._choose()
+        gains, warnings = self._with_users_gains(pairing, gains)
+        spare = [place for place in range(len(self._process.controls)) if place not in pairing.inputs]
+        loops = []
+        for loop, output in enumerate(pairing.outputs):
+            drive = Drive(self._process.controls[pairing.inputs[loop]], gains[loop])
+            designed = LoopDesign(self._process.targets[output], drive, pairing.relative_gains[loop])
+            if self._wishes[output].reserve:
+                designed = replace(designed, reserve=self._take_reserve(pairing, gains, loop, spare))
+            if self._wishes[output].scheduled:
+                designed = replace(designed, scale=self._scale(pairing, gains, loop))
+            loops.append(designed)
+        remarks = [sentence for loop in loops for sentence in _described(loop)]
+        remarks += [*self._process.remarks, *self._on_the_whole(pairing, gains, loops), *warnings]
+        return Design(tuple(loops), tuple(remarks))
+
+    # Pairing.
+
+    def _choose(self) -> tuple[Pairing, list[Gains] | None]:
+        """The best pairing of as many loops as can be closed. The user's gains have no say, so they cannot flip it."""
+        names = [control.name for control in self._process.controls]
+        fixed = {place: names.index(wish.control) for place, wish in enumerate(self._wishes) if wish.control}
+        most = min(len(self._process.targets), len(names))
+        if len(fixed) == most and all(self._wishes[place].gain for place in fixed):
+            return self._pairings.rated(tuple(fixed), tuple(fixed.values())), None
+        for size in range(most, max(len(fixed), 1) - 1, -1):
+            chosen = self._best_of(self._pairings.best(size, fixed))
+            if chosen is not None:
+                return chosen
+        if len(self._wishes) == len(names) == 1 and self._wishes[0].gain:
+            return self._pairings.rated((0,), (0,)), None
+        raise self._no_design()
+
+    def _best_of(self, pairings: Sequence[Pairing]) -> tuple[Pairing, list[Gains]] | None:
+        """Relative gains know nothing of speed, so the leading pairings are tuned, and their errors compared."""
+        best = None
+        least = math.inf
+        for tried, pairing in enumerate(pairings[: 2 * _MOST_PAIRINGS]):
+            if best is not None:
+                is_far_behind = pairing.rank > best[0].rank + _WORTH_TRYING
+                if tried >= _MOST_PAIRINGS or is_far_behind or pairing.outputs != best[0].outputs:
+                    break
+            gains = self._tuned(pairing, [self._free(pairing, loop) for loop in range(len(pairing.outputs))])
+            if gains is None:
+                continue
+            errors = np.log(self._tuner(pairing).tracking(np.array(gains))).sum() + 2 * pairing.weakness
+            if errors < least - _CLEARLY_BETTER:
+                best = pairing, gains
+                least = errors
+        return best
+
+    def _no_design(self) -> InputError:
+        signal = self._process.targets[0].signal
+        cause = "it is unstable, and " if self._response.unstable else ""
+        return InputError(
+            f"the agent 'pid' cannot be derived for this plant: {cause}no PID loops were found that are stable on its "
+            "linear model (see `twin linearise`). Shorten the period, or give a set-point to a signal that answers "
+            f"sooner. Or set each loop's control and gains yourself, as with --set {WHERE}.loops.{signal}.gain=…"
+        )
+
+    # Tuning.
+
+    def _tuner(self, pairing: Pairing) -> Tuner:
+        process = self._process
+        jitter = []
+        for place in pairing.inputs:
+            control = process.controls[place]
+            share = _COSTLY_JITTER if process.briefing.actuators[control.name].move_cost else _JITTER
+            jitter.append(share * (control.high - control.low))
+        noise = [process.noise(output) for output in pairing.outputs]
+        alone = np.full(len(noise), pairing.is_sound and not self._response.unstable)
+        response = self._response.between(pairing.outputs, pairing.inputs)
+        return Tuner(response, np.array(noise), np.array(jitter), self._options.sensitivity, alone)
+
+    def _free(self, pairing: Pairing, loop: int) -> Given:
+        """Nothing given, but for no derivative where a reading or a command moves in steps."""
+        tag = self._process.targets[pairing.outputs[loop]].tag
+        is_held = self._process.briefing.intervals[tag] > self._period
+        return None, None, 0.0 if is_held or self._process.controls[pairing.inputs[loop]].levels else None
+
+    def _sampled(self, pairing: Pairing) -> SampledPlant:
+        linear = self._process.linear
+        inputs = [linear.inputs[place] for place in pairing.inputs]
+        outputs = [linear.outputs[place] for place in pairing.outputs]
+        return SampledPlant(linear.part(inputs, outputs), self._period)
+
+    def _tuned(self, pairing: Pairing, given: Sequence[Given]) -> list[Gains] | None:
+        """Gains that pass the check of the whole design, with the free ones detuned until they do."""
+        gains = self._tuner(pairing).tune(given)
+        if gains is None:
+            return None
+        plant = self._sampled(pairing)
+        is_free = [gain is None for gain, _, _ in given]
+        for _ in range(_MOST_DETUNINGS):
+            if self._holds(plant, gains, is_free):
+                return gains
+            gains = _scaled(gains, is_free, 1 / _DETUNING)
+        return None
+
+    def _holds(self, plant: SampledPlant, gains: list[Gains], is_free: Sequence[bool]) -> bool:
+        """Whether the loops are stable, and stay so with half the gain margin that their sensitivity promises."""
+        if self._response.unstable:  # there may be no such margin to be had
+            return plant.is_stable(gains)
+        margin = 1 + 0.5 / (self._options.sensitivity - 1)
+        return plant.is_stable(gains) and plant.is_stable(_scaled(gains, is_free, min(margin, 1.5)))
+
+    def _with_users_gains(self, pairing: Pairing, gains: list[Gains] | None) -> tuple[list[Gains], list[str]]:
+        """The user's gains with the rest tuned around them, and a warning if they are unstable."""
+        wished = [self._wishes[output].settings for output in pairing.outputs]
+        if gains is not None and all(value is None for settings in wished for value in settings):
+            return gains, []
+        given = [_overridden(self._free(pairing, loop), settings) for loop, settings in enumerate(wished)]
+        tuned = self._tuned(pairing, given)
+        if tuned is not None:
+            return tuned, []
+        if gains is None and any(value is None for settings in given for value in settings):
+            raise self._no_design()
+        beneath: Sequence[Given] = gains or given
+        merged = [Gains(*_overridden(*pair)) for pair in zip(beneath, wished, strict=True)]
+        if self._sampled(pairing).is_stable(merged):
+            return merged, []
+        return merged, [f"With the settings in {WHERE}.loops, the loops are UNSTABLE on the linear model."]
+
+    def _take_reserve(self, pairing: Pairing, gains: list[Gains], loop: int, spare: list[int]) -> Drive | None:
+        """The strongest spare control that can stand in for a loop's own. It is removed from `spare`."""
+        before = pairing.inputs[:loop]
+        after = pairing.inputs[loop + 1 :]
+        others = [self._pairings.rated(pairing.outputs, (*before, place, *after)) for place in spare]
+        for other in sorted(others, key=lambda each: each.rank)[:_MOST_PAIRINGS]:
+            if not other.is_sound or other.weakness > pairing.weakness + _WORTH_TRYING:
+                continue
+            tuned = self._tuned(other, [*gains[:loop], self._free(other, loop), *gains[loop + 1 :]])
+            if tuned is not None:
+                spare.remove(other.inputs[loop])
+                return Drive(self._process.controls[other.inputs[loop]], tuned[loop])
+        return None
+
+    def _scale(self, pairing: Pairing, gains: list[Gains], loop: int) -> Characteriser | None:
+        tuner = self._tuner(pairing)
+        settings = np.array(gains)
+        sensitivity = np.abs(tuner.sensitivities(settings)[:, loop, loop])
+        critical = self._response.frequencies[np.argmax(sensitivity > 0.95 * sensitivity.max())]
+        quiet_up_to = _SCHEDULED_JITTER * tuner.jitter[loop] / tuner.command_noise(settings)[loop]
+        most = float(np.clip(quiet_up_to, 1.0, _HIGHEST_FACTOR))
+        held = [self._process.targets[output] for output in pairing.outputs]
+        controls = [self._process.controls[place].name for place in pairing.inputs]
+        return characteriser(self._process, held, controls, loop, critical, most)
+
+    # Remarks.
+
+    def _on_the_whole(self, pairing: Pairing, gains: list[Gains], loops: Sequence[LoopDesign]) -> list[str]:
+        remarks = []
+        for place, target in enumerate(self._process.targets):
+            if place not in pairing.outputs:
+                remarks.append(f"'{target.signal}' has no loop, since no control is left that can hold it as well.")
+        used = [drive.control for loop in loops for drive in (loop.drive, loop.reserve) if drive]
+        for control in self._process.briefing.controls:
+            if control not in used:
+                remarks.append(f"'{control.name}' is not moved.")
+        if len(loops) > 1 and not pairing.is_sound:
+            remarks.append("These loops need each other: if one opens or reaches a stop, the rest may be unstable.")
+        tuner = self._tuner(pairing)
+        if tuner.is_stable(np.array(gains)):
+            remarks.append(
+                f"On the linear model, the highest peak of sensitivity is {tuner.peak(np.array(gains)):.2f}."
+            )
+        return remarks
+
+
+def _overridden(settings: Given, wished: Given) -> tuple:
+    return tuple(old if new is None else new for old, new in zip(settings, wished, strict=True))
+
+
+def _scaled(gains: Sequence[Gains], chosen: Sequence[bool], factor: float) -> list[Gains]:
+    pairs = zip(gains, chosen, strict=True)
+    return [loop._replace(gain=loop.gain * factor) if is_chosen else loop for loop, is_chosen in pairs]
+
+
+def _described(loop: LoopDesign) -> list[str]:
+    signal = loop.target.signal
+    pair = f"'{signal}' is held by '{loop.drive.control.name}'"
+    if math.isfinite(loop.relative_gain) and not math.isclose(loop.relative_gain, 1.0):
+        pair += f" (relative gain {loop.relative_gain:.3g})"
+    remarks = [f"{pair}: {_settings(loop.drive.gains)}."]
+    if loop.reserve is not None:
+        remarks.append(
+            f"While '{loop.drive.control.name}' is at a stop, '{loop.reserve.control.name}' helps: "
+            f"{_settings(loop.reserve.gains)}."
+        )
+    if loop.scale is not None:
+        readings = loop.scale.readings
+        factors = loop.scale.factors
+        remarks.append(
+            f"The plant's gain changes with '{signal}', so from {readings[0]:.4g} to {readings[-1]:.4g} "
+            f"that loop's gain is scheduled, by factors of {min(factors):.2g} to {max(factors):.2g}."
+        )
+    return remarks
+
+
+def _settings(gains: Gains) -> str:
+    return f"gain {gains.gain:.4g}, reset_time {gains.reset_time:.4g} s, rate_time {gains.rate_time:.4g} s"

@@ -1,0 +1,120 @@
+"""One loop of the general `pid` at work."""
+
+import math
+
+from agents.pid.design import Drive, LoopDesign
+from agents.pid.parts import PidLaw, clip, is_good
+from twin import Briefing, View
+
+_SAME_COMMAND = 1e-6  # of a control's span
+
+
+class Output:
+    """Turns a law's moves into commands that the actuator can follow.
+
+    The *demand* is what the law asks for. Where a stop or the rate limit holds the command back, the demand returns to
+    the command within the reset time. So a brief kick is not lost, and a long stay at a stop winds nothing up.
+    """
+
+    def __init__(self, drive: Drive, briefing: Briefing) -> None:
+        gains = drive.gains
+        self.control = drive.control
+        self.law = PidLaw(gains.gain, gains.reset_time, briefing.period, gains.rate_time, gains.filter_time)
+        actuator = briefing.actuators[self.control.name]
+        span = self.control.high - self.control.low
+        self._reach = span * briefing.period / actuator.travel_time if actuator.travel_time else math.inf
+        self._tolerance = _SAME_COMMAND * span + actuator.resolution
+        self._tracking = self.law.reset_share / (1 + self.law.reset_share)
+        self.start_from(self.control.nominal)
+
+    def start_from(self, command: float) -> None:
+        """Go on from a command that is in force."""
+        self.demand = command
+        self.position = command
+        self._sent = command
+        self._rounded_off = 0.0
+
+    def was_overruled(self, view: View) -> bool:
+        """Whether the command in force is not the last that this output gave."""
+        return abs(view.commands[self.control.name] - self._sent) > self._tolerance
+
+    def command(self, move: float, low: float, high: float) -> float:
+        """The command after a move, between two limits."""
+        self.demand += move
+        wanted = clip(self.demand, low, high)
+        self.position = clip(wanted, self.position - self._reach, self.position + self._reach)
+        self.demand += self._tracking * (self.position - self.demand)
+        self._sent = self._nearest_level() if self.control.levels else self.position
+        return self._sent
+
+    def _nearest_level(self) -> float:
+        """What is rounded off is carried over, so that the mean of the levels is the position."""
+        wanted = self.position + self._rounded_off
+        level = min(self.control.levels, key=lambda level: abs(level - wanted))
+        self._rounded_off = wanted - level
+        return level
+
+
+class Loop:
+    """Holds one reading at its set-point. While the reading is not good, its controls stay where they are."""
+
+    def __init__(self, design: LoopDesign, briefing: Briefing) -> None:
+        self._target = design.target
+        self._scale = design.scale or float
+        self._main = Output(design.drive, briefing)
+        self._reserve = None if design.reserve is None else Output(design.reserve, briefing)
+        self._outputs = [output for output in (self._main, self._reserve) if output is not None]
+        self._memory = max(design.drive.gains.reset_time, 2 * briefing.period)
+        self._last_good = -math.inf
+        self._setpoint = self._target.setpoint.nominal
+        self._home = 0.0  # where the reserve rests
+        self._helping = 0.0  # the sign of the error that the reserve is helping against, or 0
+
+    def take_over(self, view: View) -> None:
+        """Start from the commands in force. Only at the start of a run is a changed set-point answered as a step."""
+        for output in self._outputs:
+            output.start_from(view.commands[output.control.name])
+        self._home = self._outputs[-1].position
+        self._helping = 0.0
+        self._last_good = -math.inf
+        self._setpoint = self._read_setpoint(view) if view.time else self._target.setpoint.nominal
+
+    def act(self, view: View) -> dict[str, float]:
+        """This period's commands."""
+        if any(output.was_overruled(view) for output in self._outputs):
+            self.take_over(view)
+        if not is_good(view, self._target.tag):
+            return {}
+        reading = self._scale(view[self._target.tag])
+        if view.time - self._last_good >= self._memory:
+            for output in self._outputs:
+                output.law.restart(self._scale(self._setpoint) - reading)
+        self._last_good = view.time
+        self._setpoint = self._read_setpoint(view)
+        error = self._scale(self._setpoint) - reading
+        move = self._main.law.move(error, -reading)
+        control = self._main.control
+        if self._reserve is None:
+            return {control.name: self._main.command(move, control.low, control.high)}
+        return self._split(move, self._reserve.law.move(error, -reading), error)
+
+    def _read_setpoint(self, view: View) -> float:
+        tag = self._target.setpoint_tag
+        return self._setpoint if tag is None else view[tag]
+
+    def _split(self, move: float, reserve_move: float, error: float) -> dict[str, float]:
+        """Split range: the reserve leaves home once the main control is at a stop, and that waits until it is back."""
+        main = self._main
+        reserve = self._reserve
+        assert reserve is not None
+        side = self._helping or math.copysign(1.0, error)
+        stop = main.control.high if side * main.law.gain > 0 else main.control.low
+        far_end = reserve.control.high if side * reserve.law.gain > 0 else reserve.control.low
+        commands = {}
+        if main.position == stop:
+            commands[reserve.control.name] = reserve.command(reserve_move, *sorted((self._home, far_end)))
+        self._helping = side if reserve.position != self._home else 0.0
+        if self._helping:
+            return commands | {main.control.name: main.command(move, stop, stop)}
+        reserve.demand = self._home
+        return commands | {main.control.name: main.command(move, main.control.low, main.control.high)}
