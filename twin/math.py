@@ -10,18 +10,16 @@ looking at `x`.
 """
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from itertools import pairwise
-from numbers import Real
 from typing import Any, TypeAlias
 
 import casadi
 import numpy as np
 
 from twin.base.errors import InputError
-from twin.roots.search import find_root
-from twin.roots.traced import traced_root
+from twin.roots.solving import root_of
+from twin.roots.traced import compared_roots
 
 __all__ = [
     "Scalar",
@@ -164,7 +162,8 @@ def where(*arguments: Scalar) -> Scalar:
             Both values are always computed.
 
     Returns:
-        The chosen value, even if the other is NaN. If the condition itself is NaN, so is the result.
+        The chosen value, even if the other is NaN. If the condition itself is NaN, so is the result. So it is in
+        a plant's equations if the condition compares the result of a `solve` that has no root.
 
     Example:
         >>> from twin.math import where
@@ -174,7 +173,8 @@ def where(*arguments: Scalar) -> Scalar:
     """
     condition = arguments[0]
     if _is_traced(arguments):
-        return casadi.if_else(*arguments) + _nan_guard(condition)
+        guarded = [condition, *compared_roots(casadi.SX(condition))]
+        return casadi.if_else(*arguments) + sum(map(_nan_guard, guarded))
     chosen: Scalar = np.where(*arguments)
     is_nan = np.not_equal(condition, condition)
     if is_nan.any():
@@ -333,41 +333,7 @@ def solve(residual: Callable[[Scalar], Scalar], guess: Scalar, low: Scalar, high
         >>> round(float(solve(lambda x: x * exp(x) - 1, guess=1, low=0, high=10)), 12)
         0.56714329041
     """
-    if not callable(residual):
-        raise InputError("solve takes a function of the unknown first, as in solve(lambda x: x**3 - s.y, 1, 0, 10).")
-    if not _is_traced([guess, low, high]):
-        guess, low, high = (np.asarray(value, dtype=float)[()] for value in (guess, low, high))
-        with np.errstate(all="ignore"):
-            trial = _checked_residual(residual(np.clip(guess, low, high)))
-        if not _is_traced([trial]):
-            return _solve_on_numbers(residual, guess, low, high)
-    unknown = casadi.SX.sym("unknown")
-    return traced_root(unknown, casadi.SX(_checked_residual(residual(unknown))), guess, low, high)
-
-
-def _solve_on_numbers(residual: Callable[[Scalar], Scalar], guess: Scalar, low: Scalar, high: Scalar) -> Scalar:
-    with np.errstate(all="ignore"):
-        root = np.asarray(find_root(lambda x: np.asarray(residual(x), dtype=float)[()], guess, low, high))[()]
-    if np.isnan(root).any() and np.geterr()["invalid"] != "ignore":
-        warnings.warn(f"solve found no root between {low} and {high}, and gives NaN", RuntimeWarning, stacklevel=3)
-    return root
-
-
-def _checked_residual(value: Any) -> Scalar:
-    if isinstance(value, casadi.SX):
-        is_value = value.is_scalar()
-        is_comparison = is_value and any(map(value.is_op, (casadi.OP_EQ, casadi.OP_LT, casadi.OP_LE)))
-    else:
-        is_value = isinstance(value, Real | np.bool_ | np.ndarray | casadi.DM)
-        is_comparison = is_value and np.asarray(value).dtype == bool
-    if is_comparison:
-        raise InputError("the residual of solve is a comparison. For the equation a == b, return a - b.")
-    if not is_value:
-        raise InputError(
-            f"the residual of solve must return one value, not {type(value).__name__}. "
-            "For two unknowns, put one solve inside the other's residual."
-        )
-    return value
+    return root_of(residual, guess, low, high)
 
 
 def _table_column(name: str, column: Any) -> list[Scalar]:

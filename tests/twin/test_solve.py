@@ -139,7 +139,7 @@ def test_the_residual_stays_within_the_bounds_and_is_seldom_called():
 
 
 def test_on_numbers_a_missing_root_warns():
-    with pytest.warns(RuntimeWarning, match="no root between 0.0 and 1.0"):
+    with pytest.warns(RuntimeWarning, match="no root between 0 and 1. Its residual is 1 at 0, and 2 at 1"):
         assert math.isnan(solve(lambda x: x + 1, 0.5, 0, 1))
 
 

@@ -50,6 +50,11 @@ _C_FUNCTIONS = {
     casadi.OP_FMOD: "fmod",
     casadi.OP_REMAINDER: "remainder",
 }
+_STRUCTURE = {casadi.OP_INPUT, casadi.OP_OUTPUT, casadi.OP_CONST, casadi.OP_CALL, casadi.OP_PARAMETER}
+_UNARY = {casadi.OP_NEG, casadi.OP_SQ, casadi.OP_TWICE, casadi.OP_INV, casadi.OP_EXP, casadi.OP_NOT, casadi.OP_SIGN}
+_ARITHMETIC = {casadi.OP_ADD, casadi.OP_SUB, casadi.OP_MUL, casadi.OP_DIV}
+_CHOICES = {casadi.OP_FMIN, casadi.OP_FMAX, casadi.OP_IF_ELSE_ZERO}
+_SUPPORTED = _STRUCTURE.union(_UNARY, _ARITHMETIC, _CHOICES, _COMPARISONS, _LOGIC, _INTRINSICS, _C_FUNCTIONS)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,6 +77,18 @@ def source(name: str, function: casadi.Function, lanes: int) -> str:
     for _, entry, value in _results(code, function, load):
         code.store(value.name, entry)
     return code.module(name)
+
+
+def unsupported_in(function: casadi.Function) -> str | None:
+    """The name of an operation or a called function that cannot be compiled, if there is one."""
+    for called in (function, *function.find_functions()):
+        if called.is_a("SXFunction"):
+            operations = {called.instruction_id(step) for step in range(called.n_instructions())}
+            if missing := operations - _SUPPORTED:
+                return _name_of(min(missing))
+        elif called.class_name() not in ("MXFunction", "Switch"):  # of which loops and derivatives are made
+            return f"CasADi's {called.class_name()}"
+    return None
 
 
 def _results(
@@ -216,6 +233,9 @@ def _binary(code: Assembly, operation: int, a: str, b: str) -> str:
 
 
 def _unsupported(operation: int) -> InputError:
+    return InputError(f"the plant's equations use {_name_of(operation)}. Write it with twin.math.")
+
+
+def _name_of(operation: int) -> str:
     names = {value: name for name, value in vars(casadi).items() if name.startswith("OP_")}
-    name = names[operation].removeprefix("OP_").lower()
-    return InputError(f"the plant's equations use {name}. Write it with twin.math.")
+    return names[operation].removeprefix("OP_").lower()

@@ -13,8 +13,11 @@ import numpy as np
 from twin.base.errors import InputError, require
 from twin.math import Scalar
 from twin.modelling.delays import Delay, check_delays, starting_values
+from twin.modelling.failures import missing_root
 from twin.modelling.signals import Signal, Signals, parameter_signals, replace_parameters
 from twin.modelling.signals import parameter as parameter  # the first release had it in this module
+from twin.modelling.tracing import Trace, trace_dynamics, trace_jump
+from twin.roots.traced import has_root
 
 Equations = tuple[Mapping[str, Scalar], Mapping[str, Scalar]]
 """Each state's rate of change per second, and each output's value."""
@@ -99,7 +102,13 @@ class Model:
         declared = (*self.states, *self.inputs, *self.disturbances, *self.constants, *self.outputs)
         by_name = {signal.name: signal for signal in declared}
         nominal = np.array([by_name[name].nominal if name in by_name else 0.0 for name in self.index])
-        starts = starting_values(self.delays, self.function, self.index, nominal)
+        try:
+            starts = starting_values(self.delays, self.function, self.index, nominal)
+        except InputError:
+            for delay in self.delays:
+                nominal[self.index[delay.name]] = by_name[delay.of].nominal
+            self._require_roots(nominal[: len(nominal) - len(self.outputs)], "at the model's nominal values")
+            raise
         signals = []
         for delay, start in zip(self.delays, starts, strict=True):
             about = f"{delay.of}, after its dead time"
@@ -149,49 +158,29 @@ class Model:
         """The equations as a CasADi function, from the vectors (states, givens) to the vectors (rates, outputs)."""
         states = casadi.SX.sym("states", len(self.states))
         givens = casadi.SX.sym("givens", len(self.index) - len(self.states) - len(self.outputs))
-        result = self.call(self.dynamics, casadi.vertcat(states, givens))
-        if not (isinstance(result, tuple) and len(result) == 2):
-            raise InputError("the plant's dynamics must return two dictionaries: (rates, outputs).")
-        rates = _column("state", self.states, result[0])
-        outputs = _column("output", self.outputs, result[1])
-        function = casadi.Function("model", [states, givens], [rates, outputs], {"cse": True})
-        if _has_nan_constant(function):  # which is what float(symbol) gives
-            raise InputError("the plant's equations turn a signal into a float. Use twin.math in place of math.")
-        return function
+        return trace_dynamics(self, states, givens)
 
     @cached_property
     def jump_functions(self) -> dict[str, casadi.Function]:
         """Each jump as a CasADi function, from the vectors (states, givens) to the states after it."""
         states, givens = self.function.sx_in()
-        before = _by_name(self.states, states.elements())
         functions = {}
         for counter, jump in self.jumps.items():
             require("disturbance", counter, _names(self.disturbances), "the model's jumps")
-            changed = self.call(jump, casadi.vertcat(states, givens))
-            after = _column("state", self.states, before | dict(changed))
-            functions[counter] = casadi.Function("jump", [states, givens], [after])
+            functions[counter] = trace_jump(self, jump, states, givens)
         return functions
 
     def call(self, equations: Callable[[Signals, Any], Any], vector: casadi.SX) -> Any:
         """Trace `equations(s, p)` on symbols for the leading entries of the value vector."""
-        values = dict(zip(self.index, vector.elements(), strict=False))
-        try:
-            return equations(Signals(values), replace_parameters(self.parameters, values))
-        except RuntimeError as error:
-            if "truth value" not in str(error):
-                raise
-            raise InputError(
-                "the plant's equations branch on a signal's value. In place of `if`, `min` and `max`, "
-                "use `where`, `minimum` and `maximum` from twin.math."
-            ) from error
+        return Trace(self, equations, vector).result
 
     @cached_property
     def nominal(self) -> np.ndarray:
         """The value vector at the nominal point, with the outputs computed there. It is read-only."""
         states = [signal.nominal for signal in self.states]
         givens = [signal.nominal for signal in self.givens]
-        _, outputs = self.function(states, givens)
-        vector = np.concatenate([states, givens, outputs.full().ravel()])
+        _, outputs = self._at(np.array([*states, *givens]), "at the model's nominal values")
+        vector = np.concatenate([states, givens, outputs])
         vector.flags.writeable = False
         return vector
 
@@ -231,18 +220,27 @@ class Model:
             Two dictionaries: each state's rate of change per second, and each output's value.
 
         Raises:
-            InputError: If a name is not that of a state or a given.
+            InputError: If a name is not that of a state or a given, or a `twin.math.solve` has no root at this point.
         """
         values = dict(values or {})
         delayed = {delay.name: values.pop(delay.name) for delay in self.delays if delay.name in values}
-        vector = self.with_values(values).nominal.copy()
+        model = self.with_values(values)
+        point = np.array([signal.nominal for signal in (*model.states, *model.givens)], dtype=float)
         for name, value in delayed.items():
-            vector[self.index[name]] = value
-        state_count = len(self.states)
-        states = vector[:state_count]
-        givens = vector[state_count : state_count + len(self.givens)]
-        rates, outputs = self.function(states, givens)
-        return _by_name(self.states, rates.elements()), _by_name(self.outputs, outputs.elements())
+            point[self.index[name]] = value
+        rates, outputs = self._at(point, "at the values given to `evaluate`")
+        return _by_name(self.states, rates), _by_name(self.outputs, outputs)
+
+    def _at(self, point: np.ndarray, where: str) -> tuple[list[float], list[float]]:
+        """The rates and the outputs, from the states and the givens. A `solve` with no root is an error."""
+        rates, outputs = (result.elements() for result in self.function(*np.split(point, [len(self.states)])))
+        if np.isnan([*rates, *outputs]).any():
+            self._require_roots(point, where)
+        return rates, outputs
+
+    def _require_roots(self, point: np.ndarray, where: str) -> None:
+        if has_root(self.function) and (reason := missing_root(self, point)):
+            raise InputError(f"{reason} This is {where}.")
 
     def with_values(self, values: Mapping[str, float]) -> "Model":
         """Make a model with the same equations and other nominal values. This one does not change.
@@ -294,24 +292,3 @@ def _with_nominals(signals: Sequence[Signal], values: Mapping[str, float]) -> tu
             signal = replace(signal, nominal=values[signal.name])
         moved.append(signal)
     return tuple(moved)
-
-
-def _column(kind: str, signals: Sequence[Signal], expressions: Mapping[str, Scalar]) -> casadi.SX:
-    """The expressions as a vector in the order of `signals`, each of which must have exactly one."""
-    names = _names(signals)
-    for name in expressions:
-        require(kind, name, names, "the plant's dynamics")
-    for name in names:
-        if name not in expressions:
-            raise InputError(f"the plant's dynamics return nothing for the {kind} '{name}'. Add it.")
-    ordered = [expressions[name] for name in names]
-    empty = casadi.SX(0, 1)  # makes the result symbolic even if every entry is a number
-    return casadi.densify(casadi.vertcat(empty, *ordered))
-
-
-def _has_nan_constant(function: casadi.Function) -> bool:
-    for step in range(function.n_instructions()):
-        is_constant = function.instruction_id(step) == casadi.OP_CONST
-        if is_constant and math.isnan(function.instruction_constant(step)):
-            return True
-    return False
