@@ -162,13 +162,13 @@ UNCERTAINTY = Uncertainty(
 COLUMN = Plant(
     model=MODEL,
     sensors={  # the feed's composition and the trays are not measured
-        "top": Sensor(sigma=3e-4, dead_time="1min", group="analysers"),
-        "bottom": Sensor(sigma=3e-4, dead_time="1min", group="analysers"),
+        "top": Sensor(sigma=3e-4, dead_time=MINUTE, group="analysers"),
+        "bottom": Sensor(sigma=3e-4, dead_time=MINUTE, group="analysers"),
         "feed": Sensor(sigma=0.01),
         "top_setpoint": Sensor(),
         "bottom_setpoint": Sensor(),
     },
-    bus={"analysers": PollGroup(period="1min")},
+    bus={"analysers": PollGroup(period=MINUTE)},
     setpoints={"top": "top_setpoint", "bottom": "bottom_setpoint"},
     observed={  # the tags that an environment shows, each with the span that it scales to [-1, 1]
         "top": (0.95, 1),

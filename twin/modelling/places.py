@@ -99,7 +99,7 @@ def located(place: Place | None, message: str) -> str:
 
 def _first_own(frames: Iterable[tuple[FrameType, int]]) -> Place | None:
     """From the innermost frame out to the tracer, the first in a user's file, or else in an installed plant's."""
-    places = []
+    places: list[Place] = []
     for frame, line in frames:
         if frame.f_globals.get("__package__") == __package__:
             if places:
