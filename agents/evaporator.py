@@ -1,7 +1,9 @@
 """The evaporator's conventional control: the mill's own, and a fair baseline."""
 
 import math
+from collections.abc import Sequence
 
+from agents.pid.parts import Lag, PidLaw, Ranges, Takeover, around_defaults, clip, is_good
 from twin import Briefing, InputError, View
 
 FORWARD = {
@@ -11,19 +13,34 @@ FORWARD = {
     "steam_flow": 0.00423,
     "feed_flow": -9.37e-05,
 }
+_LARGEST_FORWARD = {  # that `twin tune` tries, of either sign
+    "ev04_outflow": 0.08,
+    "vapour2_pressure": 8.0,
+    "vapour4_pressure": 20.0,
+    "steam_flow": 0.04,
+    "feed_flow": 0.016,
+}
+
+# The mill's scheme, in % of each valve's travel.
+_MILL_V1 = (30.0, 70.0)
+_MILL_V2 = (0.0, 75.0)
+_MILL_START = 50.0  # of the demand
+_MILL_DILUTES_BELOW = 45.0  # the demand at which V2 begins to open
+_MILL_DILUTION = 7.5  # of V2, for each unit of demand below that
+
+_WIDE_OPEN = 100.0  # %
+_LEAST_V1 = 1.0  # %; a shut V1 has no logarithm
+_LARGEST_RISE = 10.0  # in that logarithm, which is more than the whole travel
 
 
-def _check(briefing: Briefing, name: str, tags: tuple[str, ...], *times: float) -> None:
+def _check(briefing: Briefing, name: str, positive: Sequence[float]) -> None:
     if not {"v1", "v2"} <= {control.name for control in briefing.controls}:
         raise InputError(f"{name} moves 'v1' and 'v2'. List both in the scenario's controls.")
-    if missing := [tag for tag in tags if tag not in briefing.sensors]:
-        raise InputError(f"{name} needs the sensor '{missing[0]}'. Enable it.")
-    if not min(times) > 0:
+    for tag in ("syrup_brix", "brix_setpoint"):
+        if tag not in briefing.sensors:
+            raise InputError(f"{name} needs the sensor '{tag}'. Enable it.")
+    if not min(positive) > 0:
         raise InputError(f"options.{name}: its gains and times must be above 0.")
-
-
-def _clip(value: float, low: float, high: float) -> float:
-    return min(max(value, low), high)
 
 
 class PlantPid:
@@ -37,19 +54,27 @@ class PlantPid:
     def __init__(
         self, briefing: Briefing, gain: float = 300.0, reset_time: float = 300.0, smoothing: float = 180.0
     ) -> None:
-        _check(briefing, "plant-pid", ("syrup_brix", "brix_setpoint"), gain, reset_time, smoothing)
-        self._gain, self._reset = gain, briefing.period / reset_time
-        self._blend = -math.expm1(-briefing.period / smoothing)
-        self._error, self._integral = 0.0, 50.0
+        _check(briefing, "plant-pid", [gain, reset_time, smoothing])
+        self._gain = gain
+        self._reset_share = briefing.period / reset_time
+        self._error = Lag(smoothing, briefing.period, 0.0)
+        self._integral = _MILL_START
 
     def act(self, view: View) -> dict[str, float]:
         """Both valves. They stay put while the gauge is not good."""
-        if view.readings["syrup_brix"].quality != "good":
+        if not is_good(view, "syrup_brix"):
             return {}
-        self._error += self._blend * (view["brix_setpoint"] - view["syrup_brix"] - self._error)
-        self._integral = _clip(self._integral + self._gain * self._reset * self._error, 30, 70)
-        demand = self._integral + self._gain * self._error
-        return {"v1": _clip(demand, 30, 70), "v2": _clip(7.5 * (45 - demand), 0, 75)}
+        error = self._error.follow(view["brix_setpoint"] - view["syrup_brix"])
+        # Only the integral is held within V1's limits. The demand goes far past them, and that makes it on-off.
+        self._integral = clip(self._integral + self._gain * self._reset_share * error, *_MILL_V1)
+        demand = self._integral + self._gain * error
+        dilution = _MILL_DILUTION * (_MILL_DILUTES_BELOW - demand)
+        return {"v1": clip(demand, *_MILL_V1), "v2": clip(dilution, *_MILL_V2)}
+
+    @classmethod
+    def ranges(cls, briefing: Briefing) -> Ranges:
+        """The low end, high end and start of each option that `twin tune` searches."""
+        return around_defaults(cls, ["gain", "reset_time", "smoothing"], factor=30.0)
 
 
 class SplitRangePid:
@@ -59,7 +84,7 @@ class SplitRangePid:
     % for each unit. At the tuned split of 100, V1 mostly stays open and the faster V2 trims. V1's effect
     flattens as it opens, so the demand is its logarithm. The loop is in velocity form and starts from the last
     commands, so it cannot wind up and takes over without a bump. `forward` is the demand for each unit of change
-    in a tag. benchmarks/evaporator_tuning.py found the defaults.
+    in a tag. The defaults were tuned for cost, on seeds from 1000.
     """
 
     def __init__(
@@ -73,43 +98,57 @@ class SplitRangePid:
         forward: dict[str, float] | None = None,
         forward_lag: float = 18.9,
     ) -> None:
-        self._forward = FORWARD | (forward or {})
-        _check(briefing, "pid", ("syrup_brix", "brix_setpoint"), gain, reset_time, split, dilution, forward_lag)
-        self._forward = {tag: size for tag, size in self._forward.items() if tag in briefing.sensors}
-        self._gain, self._reset, self._rate = gain, briefing.period / reset_time, rate_time / briefing.period
-        self._split, self._dilution, self._period = split, dilution, briefing.period
-        self._blend = -math.expm1(-briefing.period / forward_lag)
-        self._errors: list[float] = []
-        self._smoothed: dict[str, float] = {}
-        self._last_call = -math.inf
+        _check(briefing, "pid", [gain, reset_time, split, dilution, forward_lag])
+        sizes = FORWARD | (forward or {})
+        self._forward = {tag: size for tag, size in sizes.items() if tag in briefing.sensors}
+        self._smoothed = {tag: Lag(forward_lag, briefing.period) for tag in self._forward}
+        self._law = PidLaw(gain, reset_time, briefing.period, rate_time)
+        self._takeover = Takeover(briefing.period)
+        self._split = split
+        self._dilution = dilution
 
     def act(self, view: View) -> dict[str, float]:
         """Both valves. While the gauge is not good, only the feed-forward moves them."""
-        if view.time - self._last_call > 1.5 * self._period:
-            self._errors, self._smoothed = [], {}
-        self._last_call = view.time
-        change = self._feedback(view) + sum(size * self._change(view, tag) for tag, size in self._forward.items())
-        v1, v2 = max(view.commands["v1"], 1.0), view.commands["v2"]
-        if change > 0:  # shut off the dilution before asking for more heat
-            shut = min(change * self._dilution, v2)
-            return {"v1": v1 * math.exp(min(change - shut / self._dilution, 10)), "v2": v2 - shut}
-        closing = min(-change, max(math.log(v1 / self._split), 0.0))
-        opening = min((-change - closing) * self._dilution, 100 - v2)
-        closing = -change - opening / self._dilution  # with V2 wide open, V1 closes further
-        return {"v1": v1 * math.exp(-closing), "v2": v2 + opening}
+        if self._takeover.happens(view):
+            self._law.restart()
+            for lag in self._smoothed.values():
+                lag.value = None
+        change = self._feedback(view) + self._feed_forward(view)
+        v1 = max(view.commands["v1"], _LEAST_V1)
+        v2 = view.commands["v2"]
+        if change > 0:
+            return self._more_heat(change, v1, v2)
+        return self._less_heat(-change, v1, v2)
+
+    @classmethod
+    def ranges(cls, briefing: Briefing) -> Ranges:
+        """The low end, high end and start of each option that `twin tune` searches."""
+        ranges = around_defaults(cls, ["gain", "reset_time", "rate_time", "dilution", "forward_lag"])
+        ranges["split"] = (20.0, _WIDE_OPEN, _WIDE_OPEN)
+        for tag, largest in _LARGEST_FORWARD.items():
+            if tag in briefing.sensors:
+                ranges[f"forward.{tag}"] = (-largest, largest, FORWARD[tag])
+        return ranges
 
     def _feedback(self, view: View) -> float:
-        if view.readings["syrup_brix"].quality != "good":
-            self._errors = []
+        if not is_good(view, "syrup_brix"):
+            self._law.restart()
             return 0.0
-        error = view["brix_setpoint"] - view["syrup_brix"]
-        older, last = self._errors or (error, error)
-        self._errors = [last, error]
-        return self._gain * (error - last + self._reset * error + self._rate * (error - 2 * last + older))
+        return self._law.move(view["brix_setpoint"] - view["syrup_brix"])
 
-    def _change(self, view: View, tag: str) -> float:
-        if view.readings[tag].quality != "good":
-            return 0.0
-        change = self._blend * (view[tag] - self._smoothed.setdefault(tag, view[tag]))
-        self._smoothed[tag] += change
-        return change
+    def _feed_forward(self, view: View) -> float:
+        good = [tag for tag in self._forward if is_good(view, tag)]
+        return sum(self._forward[tag] * self._smoothed[tag].change(view[tag]) for tag in good)
+
+    def _more_heat(self, rise: float, v1: float, v2: float) -> dict[str, float]:
+        """Shut off the dilution before asking for more steam."""
+        shut = min(rise * self._dilution, v2)
+        opening = min(rise - shut / self._dilution, _LARGEST_RISE)
+        return {"v1": v1 * math.exp(opening), "v2": v2 - shut}
+
+    def _less_heat(self, fall: float, v1: float, v2: float) -> dict[str, float]:
+        """Close V1 to the split, then open V2. With V2 wide open, V1 closes further."""
+        to_the_split = min(fall, max(math.log(v1 / self._split), 0.0))
+        opening = min((fall - to_the_split) * self._dilution, _WIDE_OPEN - v2)
+        closing = fall - opening / self._dilution
+        return {"v1": v1 * math.exp(-closing), "v2": v2 + opening}

@@ -1,7 +1,8 @@
-"""The furnace's conventional control. Its options were tuned for cost by benchmarks/furnace_tuning.py."""
+"""The furnace's conventional control. Its options were tuned for cost, on seeds from 1000."""
 
 import math
 
+from agents.pid.parts import Lag, PidLaw, Ranges, Takeover, around_defaults, clip, defaults, is_good
 from twin import Briefing, InputError, View
 
 ZONES = ("preheat", "heating", "soak")
@@ -14,9 +15,35 @@ RICHEST = 1.0  # air ratio below which the cross-limit lets no burner go
 LEAD = 0.15  # most air ratio added, to bring the air up ahead of the gas
 RATIOS = (1.02, 1.3)  # within which the oxygen trim works
 OXYGEN_GAIN = 1.2e-4  # air ratio a second, for each % of oxygen
-MOST_TRIM, MOST_ERROR = 80.0, 25.0  # K; the second keeps a reading through scale or steam from upsetting the trim
+OXYGEN_ERRORS = (-1.0, 2.0)  # %, the most of either sign that the trim answers
+MOST_TRIM = 80.0  # K
+MOST_ERROR = 25.0  # K; this keeps a reading through scale or steam from upsetting the trim
+BELOW_HOTTEST = 15.0  # K by which a set-point stays under its zone's limit
 SHARES = {"preheat": 1.0, "heating": 1.0, "soak": 0.25}  # of a setback or a change of pace: the soak zone stays ready
 HANDOVER = 300.0  # s, the time constant with which a loop leaves the temperature at which it took over
+TUNED_WITHIN = {
+    "oxygen": (0.5, 4.0),
+    "setback": (0.0, 300.0),
+    "pace_gain": (0.0, 200.0),
+    "trim_gain": (0.0, 1.5),
+    "skin": (0.0, 30.0),
+    "preheat_shift": (-180.0, 60.0),
+    "soak_shift": (-30.0, 30.0),
+}
+
+
+class _ZoneLoop:
+    """One zone's PI loop. The error at which it took over fades in, so that the fuel moves without a bump."""
+
+    def __init__(self, gain: float, reset_time: float, period: float, first_error: float) -> None:
+        self._law = PidLaw(gain, reset_time, period)
+        self._excused = first_error
+        self._fading = math.exp(-period / HANDOVER)
+
+    def move(self, error: float) -> float:
+        error -= self._excused
+        self._excused *= self._fading
+        return self._law.move(error)
 
 
 class ZonePid:
@@ -45,29 +72,45 @@ class ZonePid:
         preheat_shift: float = -60.0,
         soak_shift: float = 0.0,
     ) -> None:
-        if missing := [tag for tag in TAGS if tag not in briefing.sensors]:
-            raise InputError(f"the agent 'pid' needs the sensor '{missing[0]}'. Enable it, or give it a dropout fault.")
+        for tag in TAGS:
+            if tag not in briefing.sensors:
+                raise InputError(f"the agent 'pid' needs the sensor '{tag}'. Enable it, or give it a dropout fault.")
         if not min(gain, oxygen, setback_time, recovery_time) > 0:
             raise InputError("options.pid: gain, oxygen, setback_time and recovery_time must be above 0.")
-        self.gain, self.oxygen, self.pace_gain, self.trim_gain, self.skin = gain, oxygen, pace_gain, trim_gain, skin
-        self.setback, self.setback_time, self.recovery_time = setback, setback_time, recovery_time
-        model, shifts = briefing.model, {"preheat": preheat_shift, "heating": 0.0, "soak": soak_shift}
-        design = model.evaluate()[1]
-        self.profile = {z: design[f"{z}_temperature"] + shifts[z] - model["discharge_setpoint"].nominal for z in ZONES}
-        self.design_pace, self.air_demand = model["pace"].nominal, briefing.knowledge["air_demand"]
+        self.gain = gain
+        self.oxygen = oxygen
+        self.setback = setback
+        self.setback_time = setback_time
+        self.recovery_time = recovery_time
+        self.pace_gain = pace_gain
+        self.trim_gain = trim_gain
+        self.skin = skin
+
+        model = briefing.model
+        _, design = model.evaluate()
+        shifts = {"preheat": preheat_shift, "heating": 0.0, "soak": soak_shift}
+        discharge = model["discharge_setpoint"].nominal
+        self.profile = {zone: design[f"{zone}_temperature"] + shifts[zone] - discharge for zone in ZONES}
+        self.design_pace = model["pace"].nominal
+        self.air_demand = briefing.knowledge["air_demand"]
         self.hottest = briefing.knowledge["hottest"]
-        self.controls, self.interval = {control.name: control for control in briefing.controls}, briefing.period
-        self.trim, self.held_back, self.ratio = 0.0, 0.0, math.nan
-        self.errors: dict[str, float] = {}
-        self.offsets: dict[str, float] = {}
-        self.last_call, self.last_slab = -math.inf, -math.inf
+        self.controls = {control.name: control for control in briefing.controls}
+        self.interval = briefing.period
+
+        self.trim = 0.0  # K, from the pyrometer
+        self.held_back = 0.0  # the share of the setback that is in force
+        self.ratio = math.nan  # of air to fuel, as the oxygen trim has it
+        self.last_slab = -math.inf
+        self.loops: dict[str, _ZoneLoop] = {}  # a zone that has none gets a new one, which takes over
+        self._takeover = Takeover(briefing.period)
 
     def act(self, view: View) -> dict[str, float]:
         """The three fuel flows and the air ratio."""
-        if view.time - self.last_call > 1.5 * self.interval:  # the first call, or the first since another had control
-            self.errors, self.ratio = {}, view.commands["air_ratio"]
-        self.last_call = view.time
-        self._follow_line(view)
+        if self._takeover.happens(view):
+            self.loops = {}
+            self.ratio = view.commands["air_ratio"]
+        self._follow_delay(view)
+        self._trim_setpoints(view)
         self._trim_oxygen(view)
         wanted = {zone: self._zone_loop(zone, view) for zone in ZONES if f"{zone}_fuel" in self.controls}
         commands = self._cross_limit(wanted, view)
@@ -77,52 +120,64 @@ class ZonePid:
         """A zone's set-point now, °C."""
         pace = self.pace_gain * SHARES[zone] * math.log(self.design_pace / view["pace"])
         wanted = view["discharge_setpoint"] + self.profile[zone] + self.trim + pace
-        return min(wanted, self.hottest[zone] - 15.0) - self.setback * SHARES[zone] * self.held_back
+        return min(wanted, self.hottest[zone] - BELOW_HOTTEST) - self.setback * SHARES[zone] * self.held_back
 
-    def _follow_line(self, view: View) -> None:
-        delayed = view["mill_delay"] > 0.5
-        lag = self.setback_time if delayed else self.recovery_time
-        self.held_back += (delayed - self.held_back) * -math.expm1(-self.interval / lag)
+    @classmethod
+    def ranges(cls, briefing: Briefing) -> Ranges:
+        """The low end, high end and start of each option that `twin tune` searches."""
+        ranges = around_defaults(cls, ["gain", "setback_time", "recovery_time"])
+        for name, (low, high) in TUNED_WITHIN.items():
+            ranges[name] = (low, high, defaults(cls)[name])
+        return ranges
+
+    def _follow_delay(self, view: View) -> None:
+        is_delayed = view["mill_delay"] > 0.5
+        time_constant = self.setback_time if is_delayed else self.recovery_time
+        self.held_back = Lag(time_constant, self.interval, self.held_back).follow(float(is_delayed))
+
+    def _trim_setpoints(self, view: View) -> None:
         slab = view.readings["pyrometer"]
-        if slab.quality == "good" and slab.time > self.last_slab and view.time - slab.time <= 2 * self.interval:
-            error = _clip(view["discharge_setpoint"] + self.skin - slab.value, -MOST_ERROR, MOST_ERROR)
-            self.trim, self.last_slab = _clip(self.trim + self.trim_gain * error, -MOST_TRIM, MOST_TRIM), slab.time
+        is_new = slab.time > self.last_slab and view.time - slab.time <= 2 * self.interval
+        if not (is_new and is_good(view, "pyrometer")):
+            return
+        error = clip(view["discharge_setpoint"] + self.skin - slab.value, -MOST_ERROR, MOST_ERROR)
+        self.trim = clip(self.trim + self.trim_gain * error, -MOST_TRIM, MOST_TRIM)
+        self.last_slab = slab.time
 
     def _trim_oxygen(self, view: View) -> None:
-        if view.readings["flue_oxygen"].quality == "good":
-            error = _clip(self.oxygen - view["flue_oxygen"], -1.0, 2.0)
-            low, high = min(RATIOS[0], self.ratio), max(RATIOS[1], self.ratio)
-            self.ratio = _clip(self.ratio + OXYGEN_GAIN * self.interval * error, low, high)
+        if not is_good(view, "flue_oxygen"):
+            return
+        error = clip(self.oxygen - view["flue_oxygen"], *OXYGEN_ERRORS)
+        # A ratio that was taken over from outside the trim's range comes back gradually.
+        low = min(RATIOS[0], self.ratio)
+        high = max(RATIOS[1], self.ratio)
+        self.ratio = clip(self.ratio + OXYGEN_GAIN * self.interval * error, low, high)
 
     def _zone_loop(self, zone: str, view: View) -> float:
-        """PI in velocity form. Without a good thermocouple the fuel stays where it is."""
-        fuel, tag = self.controls[f"{zone}_fuel"], f"{zone}_temperature"
-        if view.readings[tag].quality != "good":
-            self.errors.pop(zone, None)
+        """The fuel that a zone asks for. Without a good thermocouple it stays where it is."""
+        fuel = self.controls[f"{zone}_fuel"]
+        tag = f"{zone}_temperature"
+        if not is_good(view, tag):
+            self.loops.pop(zone, None)
             return view.commands[fuel.name]
-        error, (gain, reset) = self.setpoint(zone, view) - view[tag], LOOPS[zone]
-        if zone not in self.errors:
-            self.offsets[zone], self.errors[zone] = error, 0.0
-        error -= self.offsets[zone]
-        self.offsets[zone] *= math.exp(-self.interval / HANDOVER)
-        move = self.gain * gain * (error - self.errors[zone] + error * self.interval / reset)
-        self.errors[zone] = error
-        return _clip(view.commands[fuel.name] + move, fuel.low, fuel.high)
+        error = self.setpoint(zone, view) - view[tag]
+        if zone not in self.loops:
+            gain, reset_time = LOOPS[zone]
+            self.loops[zone] = _ZoneLoop(self.gain * gain, reset_time, self.interval, error)
+        return clip(view.commands[fuel.name] + self.loops[zone].move(error), fuel.low, fuel.high)
 
     def _cross_limit(self, wanted: dict[str, float], view: View) -> dict[str, float]:
         """Gas rises only as far as the measured air allows, and the air is raised ahead of it.
 
         On the way down the air trails the gas by itself.
         """
-        commands, lead = {}, 0.0
+        commands = {}
+        lead = 0.0
         for zone, fuel in wanted.items():
-            name, air = f"{zone}_fuel", view.readings[f"{zone}_air"]
-            last = view.commands[name]
-            allowed = air.value / (self.air_demand * RICHEST) if air.quality == "good" else last
-            commands[name] = min(fuel, max(allowed, last))
+            name = f"{zone}_fuel"
+            allowed = view.commands[name]
+            if is_good(view, f"{zone}_air"):
+                allowed = max(view[f"{zone}_air"] / (self.air_demand * RICHEST), allowed)
+            commands[name] = min(fuel, allowed)
             lead = max(lead, (fuel - commands[name]) / sum(wanted.values()))
         return commands | {"air_ratio": self.ratio + min(lead, LEAD)}
-
-
-def _clip(value: float, low: float, high: float) -> float:
-    return min(max(value, low), high)

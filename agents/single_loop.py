@@ -1,10 +1,11 @@
 """One PI loop from a controlled signal to a control, for the small plants."""
 
+from agents.pid.parts import PidLaw, Ranges, around_defaults, is_good
 from twin import Briefing, InputError, View
 
 
 class _SingleLoop:
-    """PI in velocity form, which cannot wind up and takes over without a bump. It holds on a poor reading."""
+    """A PI loop with fixed gains. It holds on a poor reading."""
 
     def __init__(self, briefing: Briefing, control: str, gain: float, reset_time: float) -> None:
         if control not in [signal.name for signal in briefing.controls]:
@@ -12,17 +13,21 @@ class _SingleLoop:
         if not reset_time > 0:
             raise InputError("options.pid.reset_time: this must be above 0.")
         ((self._tag, self._setpoint),) = briefing.setpoints.items()
-        self._control, self._gain, self._share = control, gain, briefing.period / reset_time
-        self._error: float | None = None
+        self._control = control
+        self._law = PidLaw(gain, reset_time, briefing.period)
 
     def act(self, view: View) -> dict[str, float]:
         """The last command, plus this step's move."""
-        if view.readings[self._tag].quality != "good":
-            self._error = None
+        if not is_good(view, self._tag):
+            self._law.restart()
             return {}
-        error = view[self._setpoint] - view[self._tag]
-        change, self._error = 0.0 if self._error is None else error - self._error, error
-        return {self._control: view.commands[self._control] + self._gain * (change + self._share * error)}
+        move = self._law.move(view[self._setpoint] - view[self._tag])
+        return {self._control: view.commands[self._control] + move}
+
+    @classmethod
+    def ranges(cls, briefing: Briefing) -> Ranges:
+        """The low end, high end and start of each option that `twin tune` searches."""
+        return around_defaults(cls, ["gain", "reset_time"])
 
 
 class TanksPid(_SingleLoop):

@@ -29,6 +29,7 @@ from twin.base.moved import keep_released_modules
 
 if TYPE_CHECKING:
     from twin import math
+    from twin.base.choices import with_estimator
     from twin.base.errors import InputError, SimulationError
     from twin.benchmarking.results import Benchmark
     from twin.benchmarking.running import bench
@@ -107,11 +108,13 @@ __all__ = [
     "run",
     "to_minari",
     "verify",
+    "with_estimator",
 ]
 
 __getattr__, __dir__ = exports(
     __name__,
     {
+        "base.choices": "with_estimator",
         "base.errors": "InputError SimulationError",
         "benchmarking.results": "Benchmark",
         "benchmarking.running": "bench",

@@ -9,10 +9,8 @@ from typing import Any
 from agents.pid.design import Design, design
 from agents.pid.loop import Loop
 from agents.pid.options import SENSITIVITY, Options, checked_options
-from agents.pid.parts import Takeover
+from agents.pid.parts import Ranges, Takeover, around
 from twin import Briefing, View
-
-_SEARCHED = 5.0  # how many times above and below its designed value `twin tune` looks for a setting
 
 
 class Pid:
@@ -55,16 +53,15 @@ class Pid:
         return said
 
     @classmethod
-    def ranges(cls, briefing: Briefing) -> dict[str, tuple[float, float, float]]:
+    def ranges(cls, briefing: Briefing) -> Ranges:
         """The low end, high end and start of each option that `twin tune` searches: every loop's three settings."""
-        ranges = {}
+        ranges: Ranges = {}
         for loop in _design(briefing, briefing.options.get("pid", {})).loops:
             gain, reset_time, rate_time = loop.drive.gains
             key = f"loops.{loop.target.signal}"
-            low, high = sorted((gain / _SEARCHED, gain * _SEARCHED))
-            ranges[f"{key}.gain"] = (low, high, gain)
+            ranges[f"{key}.gain"] = around(gain)
             if math.isfinite(reset_time):
-                ranges[f"{key}.reset_time"] = (reset_time / _SEARCHED, reset_time * _SEARCHED, reset_time)
+                ranges[f"{key}.reset_time"] = around(reset_time)
                 ranges[f"{key}.rate_time"] = (0.0, max(2 * rate_time, reset_time / 4), rate_time)
         return ranges
 

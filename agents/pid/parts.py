@@ -1,9 +1,16 @@
 """The parts from which every PID loop here is built."""
 
+import inspect
 import math
+from collections.abc import Sequence
+from typing import Any
 
 from twin import View
 
+Ranges = dict[str, tuple[float, float, float]]
+"""The low end, high end and start of each option that `twin tune` searches."""
+
+_SEARCHED = 5.0  # how many times above and below its start a setting is usually looked for
 _LATE_CALL = 1.5  # periods since the last call, past which another agent has had control
 
 
@@ -91,3 +98,19 @@ class Takeover:
         paused = not 0 <= view.time - self._last_call <= _LATE_CALL * self._period
         self._last_call = view.time
         return paused
+
+
+def around(start: float, factor: float = _SEARCHED) -> tuple[float, float, float]:
+    """A range for `twin tune`, from `factor` times less than `start` to as many times more: (low, high, start)."""
+    low, high = sorted((start / factor, start * factor))
+    return low, high, start
+
+
+def defaults(agent: type) -> dict[str, Any]:
+    """The default of each of an agent's options."""
+    return {name: parameter.default for name, parameter in inspect.signature(agent).parameters.items()}
+
+
+def around_defaults(agent: type, options: Sequence[str], factor: float = _SEARCHED) -> Ranges:
+    """Ranges around the defaults of some of an agent's options."""
+    return {name: around(defaults(agent)[name], factor) for name in options}

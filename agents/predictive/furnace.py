@@ -30,7 +30,7 @@ class _Burners(ZonePid):
     def _zone_loop(self, zone: str, view: View) -> float:
         if not self.planned:
             return super()._zone_loop(zone, view)
-        self.errors.pop(zone, None)
+        self.loops.pop(zone, None)
         self.trim = 0.0
         return self.planned[f"{zone}_fuel"]
 
