@@ -133,7 +133,8 @@ REACTOR = Plant(
         "temperature_setpoint": (4.3, 4.9),
     },
     step=2.5,  # s between two scans of the instruments
-    substeps=5,  # Runge-Kutta steps in a scan, since the equations are stiff
+    substeps=5,  # this and the tolerances only make it quicker; your own plant needs neither
+    tolerances={"concentration": 1e-4, "temperature": 1e-4},
     period=2.5,  # s between two decisions of the agent
     duration=500,  # s, unless the scenario gives another
     tally=tally,

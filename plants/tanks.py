@@ -101,5 +101,6 @@ TANKS = Plant(
         Trend("First level", ["level_1"]),
         Trend("Flows", ["inflow", "flow_2"]),
     ],
+    tolerances={"level_1": 0.002, "level_2": 0.002},  # of the integration; your own plant needs none
     knowledge={"uncertainty": UNCERTAINTY},
 )

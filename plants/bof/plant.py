@@ -10,6 +10,7 @@ from plants.bof.shop import operations
 from twin import Plant, Signals, Totals, Trend
 
 _TOTALS = ("cost", "heats", "hits", "reblows", "temperature_squares", "carbon_squares", "cycles", "cycle_time")
+_TOLERANCES = {"t": 0.01, "MJ": 10.0, "°C": 0.1}  # by unit, wide enough for the fixed step
 
 
 def _tally(s: Signals, p: Parameters) -> dict[str, float]:
@@ -33,6 +34,7 @@ BOF = Plant(
     sensors=SENSORS,
     bus=BUS,
     step=10,
+    tolerances={state.name: _TOLERANCES[state.unit] for state in MODEL.states if state.unit in _TOLERANCES},
     period=45 * MINUTE,
     duration=30 * DAY,  # the order book ends the run well before
     operations=operations,

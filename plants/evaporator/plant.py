@@ -14,6 +14,7 @@ from twin.math import Scalar, absolute
 HOUR = 3600  # s
 BAND = 1.0  # Brix either side of the set-point
 STEAM_PRICE = 0.001  # of a tonne, where an hour at 1 Brix from the set-point costs 1
+_TOLERANCE = 1e-4  # of a state's size; the fixed step errs by a twentieth of that at the most
 
 
 def _tally(s: Signals, p: Parameters) -> dict[str, Scalar]:
@@ -51,6 +52,7 @@ EVAPORATOR = Plant(
     actuators=ACTUATORS,
     controls=("v1", "v2"),
     step=3,
+    tolerances={state.name: _TOLERANCE * max(abs(state.nominal), 1) for state in MODEL.states},
     period=30,
     duration=24 * HOUR,
     tally=_tally,

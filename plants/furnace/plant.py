@@ -14,6 +14,8 @@ from twin.math import Scalar, minimum
 
 HOTTEST = {"preheat": 1250.0, "heating": 1360.0, "soak": 1330.0}  # °C, for the roof and the recuperator
 _MJ_PER_GJ = 1000
+# By unit, wide enough for the fixed step. Its largest error is about 1 kJ/kg, at the surface of a cold slab.
+_TOLERANCES = {"kJ/kg": 5.0, "°C": 1.0, "m³/h": 10.0}
 
 
 def _tally(s: Signals, p: Parameters) -> dict[str, Scalar]:
@@ -44,6 +46,7 @@ FURNACE = Plant(
     sensors=SENSORS,
     bus=BUS,
     step=5,
+    tolerances={state.name: _TOLERANCES[state.unit] for state in UNSETTLED.states if state.unit in _TOLERANCES},
     period=60,
     duration=8 * HOUR,
     operations=operations,

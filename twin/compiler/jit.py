@@ -9,6 +9,7 @@ import llvmlite
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core import cgutils
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
@@ -44,6 +45,42 @@ def compiled(function: Function) -> Function:
 def lean(function: Function) -> Function:
     """Like `compiled`, for inner loops: it cannot allocate, and so counts no references to its arrays."""
     return _dispatcher(function, _nrt=False, forceinline=True)
+
+
+def inner(function: Function) -> Function:
+    """Like `lean`, for a function that only compiled code calls. With no way in from Python, it compiles faster."""
+    return _dispatcher(function, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def address_of(function: Callable[..., bool], *arguments: Any) -> int:
+    """Compile an `inner` function for arguments of the types of these, and return its address for `call_at`."""
+    dispatcher: Any = function
+    types = tuple(numba.typeof(argument) for argument in arguments)
+    dispatcher.compile(types)
+    result = dispatcher.overloads[types]
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+
+
+@intrinsic
+def _call_at(context: Any, address: Any, arguments: Any) -> Any:
+    return numba.boolean(numba.int64, arguments), _emit_call_at
+
+
+def _emit_call_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    address, packed = arguments
+    types = tuple(signature.args[1])
+    function_type = context.call_conv.get_function_type(numba.boolean, types)
+    function = builder.inttoptr(address, function_type.as_pointer())
+    values = cgutils.unpack_tuple(builder, packed)
+    _, result = context.call_conv.call_function(builder, function, numba.boolean, types, values)
+    return result
+
+
+call_at: Callable[[int, tuple[Any, ...]], bool] = _call_at
+"""Inside compiled code: run the function at an `address_of` on a tuple of arguments, of exactly the types given there.
+
+Numba optimises a function again inside each of its callers, and each of theirs. This spares a large function that.
+"""
 
 
 @intrinsic

@@ -2,12 +2,12 @@
 
 import math
 
-from twin.compiler.jit import lean
+from twin.compiler.jit import inner
 from twin.engine.layout import Arrays
 from twin.engine.streams import normal
 
 
-@lean
+@inner
 def advance_fluctuations(arrays: Arrays, replica: int, scan: int, now: int) -> None:
     """Move every sine and wander on to this scan, and sum them for each target. A wander starts at 0."""
     for number in range(len(arrays.fluctuations)):
@@ -25,7 +25,7 @@ def advance_fluctuations(arrays: Arrays, replica: int, scan: int, now: int) -> N
         arrays.target_states[replica, fluctuation.target].fluctuation += state.value
 
 
-@lean
+@inner
 def apply_disturbances(arrays: Arrays, replica: int, now: int) -> None:
     """Write each target's disturbed value into the value vector."""
     for number in range(len(arrays.targets)):

@@ -8,16 +8,25 @@ import numpy as np
 
 from twin.base.durations import ticks
 from twin.base.settings import split_sigma
+from twin.compiler.jit import address_of
 from twin.control.readings import HELD, NEVER
 from twin.engine import layout
+from twin.engine.adaptive import integrate_adaptively
 from twin.engine.compiled_plant import CompiledPlant
 from twin.engine.instrumentation import Instrumentation
+from twin.engine.pieces import cross_in_pieces
 from twin.engine.valves import actuator_records, states_at_rest
+from twin.modelling.delays import Delay
 from twin.modelling.instruments import Actuator
 from twin.modelling.model import Model
+from twin.modelling.plant import Plant
 from twin.modelling.signals import Signal
 from twin.scenario.schema import Scenario
 from twin.scenario.upsets import Disturbance
+
+_DEFAULT_TOLERANCE = 1e-12  # of a state's typical size; small, so that a trace of a species is followed too
+_LEAST_PEAK = 1e-4  # of a source's typical size, to which its history is exact while it is still near 0
+_LONG_AGO = -1e300  # s
 
 Row = dict[str, Any]
 """One record's fields, by name. Those that it leaves out are 0."""
@@ -27,6 +36,7 @@ class Resolved(Protocol):
     """The parts of a `CompiledScenario` from which the arrays are filled."""
 
     scenario: Scenario
+    plant: Plant
     nominal: Model
     model: Model
     code: CompiledPlant
@@ -47,10 +57,11 @@ def initial_arrays(resolved: Resolved) -> layout.Arrays:
     actuators = [resolved.actuator(name) for name in resolved.inputs]
     analysers, slots = _analysers_and_slots(resolved)
     unsampled = {"coloured_at": NEVER, "sampled_at": NEVER, "sent_time": NEVER}
-    return layout.Arrays(
+    arrays = layout.Arrays(
         setup=_records(layout.SETUP, [_setup(resolved)]),
         actuators=actuator_records(list(resolved.inputs.values()), actuators),
-        extremes=_extremes(model.states),
+        state_scales=_state_scales(model.states, resolved.plant.tolerances),
+        delays=_records(layout.DELAY, [_delay(resolved, delay) for delay in model.delays]),
         targets=_records(layout.TARGET, [_target(model, signal) for signal in targets]),
         fluctuations=_records(layout.FLUCTUATION, [_fluctuation(resolved, upset) for upset in resolved.fluctuations]),
         analysers=_records(layout.ANALYSER, analysers),
@@ -58,12 +69,16 @@ def initial_arrays(resolved: Resolved) -> layout.Arrays:
         groups=_records(layout.GROUP, [_group(resolved, name) for name in instruments.bus]),
         sensors=_records(layout.SENSOR, [_sensor(resolved, tag) for tag in instruments.rows]),
         scratch=_scratch(resolved),
+        work=np.zeros((layout.FIRST_MATRIX + 2 * len(model.states), len(model.states))),
+        drafts=np.zeros((len(model.delays), 2), layout.SEGMENT),
         log=np.zeros(0, layout.READING),
         truth=np.zeros((0, layout.TRUTH_VALUES + len(model.signals))),
         progress=np.zeros(1, layout.PROGRESS),
         values=np.array([model.nominal]),
         totals=np.zeros((1, len(resolved.code.tallies))),
         actuator_states=states_at_rest(model.inputs)[np.newaxis],
+        delay_states=_replica(layout.DELAY_STATE, [_unread(signal) for signal in model.delayed]),
+        segments=first_segments(model)[np.newaxis],
         target_states=_replica(layout.TARGET_STATE, [_undisturbed(signal) for signal in targets]),
         fluctuation_states=np.zeros((1, len(resolved.fluctuations)), layout.FLUCTUATION_STATE),
         analyser_states=np.zeros((1, len(analysers)), layout.ANALYSER_STATE),
@@ -72,6 +87,15 @@ def initial_arrays(resolved: Resolved) -> layout.Arrays:
         in_transit=np.zeros((1, _most_in_transit(instruments)), layout.READING),
         held=_replica(HELD, _nominal_readings(resolved)),
     )
+    _link_integrators(arrays)
+    return arrays
+
+
+def _link_integrators(arrays: layout.Arrays) -> None:
+    setup = arrays.setup[0]
+    setup["integrate_adaptively"] = address_of(integrate_adaptively, arrays, 0, 0.0, 0.0)
+    if setup["timed"]:
+        setup["cross_in_pieces"] = address_of(cross_in_pieces, arrays, 0, 0.0)
 
 
 def _records(kind: np.dtype, rows: Sequence[Mapping[str, Any]]) -> np.ndarray:
@@ -90,16 +114,20 @@ def _replica(kind: np.dtype, rows: Sequence[Mapping[str, Any]]) -> np.ndarray:
 def _setup(resolved: Resolved) -> Row:
     model = resolved.model
     code = resolved.code
+    sampled = any(_is_sampled(resolved, delay) for delay in model.delays)
     return {
         "step": resolved.step,
         "substeps": resolved.scenario.substeps,
         "state_count": len(model.states),
         "given_count": len(model.givens),
-        "varying_count": len(model.inputs) + len(model.disturbances),
+        "varying_count": len(model.givens) - len(model.constants),
         "rates": code.rates.address,
         "lane_rates": code.lane_rates.address,
         "outputs": code.outputs.address,
         "tally": code.tally.address,
+        "timed": bool(model.delays) or any(resolved.actuator(name).lag for name in resolved.inputs),
+        "sampled": sampled,
+        "spare_segments": layout.MOST_PIECES + 1 if sampled else 1,
     }
 
 
@@ -109,11 +137,55 @@ def _scratch(resolved: Resolved) -> np.ndarray:
     return np.zeros((layout.SCRATCH_ROWS, layout.LANES * longest))
 
 
-def _extremes(states: Sequence[Signal]) -> np.ndarray:
-    extremes = np.empty((2, len(states)))
-    extremes[layout.LOWEST] = [2 * state.low - state.high for state in states]
-    extremes[layout.HIGHEST] = [2 * state.high - state.low for state in states]
-    return extremes
+def _state_scales(states: Sequence[Signal], tolerances: Mapping[str, float]) -> np.ndarray:
+    scales = np.empty((4, len(states)))
+    for place, state in enumerate(states):
+        size = _typical_size(state)
+        scales[layout.LOWEST, place] = 2 * state.low - state.high
+        scales[layout.HIGHEST, place] = 2 * state.high - state.low
+        scales[layout.TYPICAL_SIZE, place] = size
+        scales[layout.TOLERANCE, place] = tolerances.get(state.name, _DEFAULT_TOLERANCE * size)
+    return scales
+
+
+def _typical_size(signal: Signal) -> float:
+    """Its starting value. If that is 0, then 1, or its span if that is less."""
+    return abs(signal.nominal) or min(signal.high - signal.low, 1.0) or 1.0
+
+
+# Delays.
+
+
+def _delay(resolved: Resolved, delay: Delay) -> Row:
+    model = resolved.model
+    row = {
+        "place": model.index[delay.name],
+        "source": model.index[delay.of],
+        "seconds": model.dead_time(delay),
+        "parameter": layout.ABSENT,
+        "sampled": _is_sampled(resolved, delay),
+        "of_disturbance": model[delay.of] in model.disturbances,
+    }
+    if isinstance(delay.seconds, str):
+        row["parameter"] = model.index[delay.seconds]
+        row["may_grow"] = delay.seconds in resolved.targets or resolved.plant.operations is not None
+    return row
+
+
+def _is_sampled(resolved: Resolved, delay: Delay) -> bool:
+    if delay.of in resolved.inputs:
+        return bool(resolved.actuator(delay.of).lag)
+    return resolved.model[delay.of] not in resolved.model.disturbances
+
+
+def _unread(delayed: Signal) -> Row:
+    return {"peak": _LEAST_PEAK * _typical_size(delayed)}
+
+
+def first_segments(model: Model) -> np.ndarray:
+    """For each delay, a ring of one segment, in which its source has always had its starting value."""
+    rows = [{"start": _LONG_AGO, "length": math.inf, "samples": delayed.nominal} for delayed in model.delayed]
+    return _records(layout.SEGMENT, rows)[:, np.newaxis]
 
 
 # Disturbances.

@@ -1,42 +1,54 @@
 """The compiled integrator, for one replica or for `LANES` of them side by side.
 
-Both do the same operations in the same order, so a replica has the same bits in a lane as it has alone.
+An interval is first crossed in fixed Runge-Kutta steps, which are the quickest. If their stages show that the plant
+was far from straight, it is crossed again in adaptive steps. The fixed result stays if the two agree.
+
+A lane does the same operations in the same order as a replica alone, and so gives the same bits.
 """
 
 import numpy as np
 
 from twin.base.durations import TICKS_PER_SECOND
-from twin.compiler.jit import call, lean
+from twin.compiler.jit import call, call_at, inner
 from twin.engine.actuation import move
+from twin.engine.adaptive import RELATIVE_TOLERANCE
 from twin.engine.layout import (
     COST,
+    FIRST_SLOPE,
+    FIXED_STATES,
     LANE_GIVENS,
-    LANE_STATES,
     LANES,
-    RATE_SUM,
-    STAGE_RATE,
+    ROUGHNESS,
     STEP_SECONDS,
+    TOLERANCE,
     TRIAL_STATE,
     Arrays,
 )
 
+# The roughness is the error of a method of second order. That of the fourth is at least this many times less,
+_RELATIVE_MARGIN = 30.0  # where the whole value moves smoothly,
+_ABSOLUTE_MARGIN = 3.0  # and at a kink.
 
-@lean
+
+@inner
 def integrate(arrays: Arrays, replica: int, until: int) -> None:
-    """Move one replica's actuators and states on to the tick `until`."""
+    """Move one replica's actuators and states on to the tick `until`. Any trouble is noted in its progress."""
     seconds = _start_interval(arrays, replica, until)
     if seconds <= 0.0:
         return
     setup = arrays.setup[0]
-    steps = arrays.scratch[STEP_SECONDS]
-    for place in range(setup.state_count):
-        steps[place] = seconds / setup.substeps
+    if setup.timed:
+        call_at(setup.cross_in_pieces, (arrays, replica, seconds))
+        return
     values = arrays.values[replica]
-    givens = values[setup.state_count :]
-    _runge_kutta(arrays, setup.rates, values, givens, setup.state_count)
+    for place in range(setup.state_count):
+        arrays.scratch[FIXED_STATES, place] = values[place]
+        arrays.scratch[STEP_SECONDS, place] = seconds / setup.substeps
+    _runge_kutta(arrays, setup.rates, values[setup.state_count :], setup.state_count)
+    _finish_interval(arrays, replica, 0, 1)
 
 
-@lean
+@inner
 def load_lane_parameters(arrays: Arrays, first: int) -> None:
     """Copy the parameters of the replicas from `first` on into their lanes. Once serves for many scans."""
     setup = arrays.setup[0]
@@ -47,7 +59,7 @@ def load_lane_parameters(arrays: Arrays, first: int) -> None:
             givens[given * LANES + lane] = values[setup.state_count + given]
 
 
-@lean
+@inner
 def integrate_lanes(arrays: Arrays, first: int, scan: int) -> None:
     """Integrate the replicas from `first` on up to a scan, in their lanes. `store_lane` fetches each result.
 
@@ -60,27 +72,22 @@ def integrate_lanes(arrays: Arrays, first: int, scan: int) -> None:
         if arrays.progress[replica].scan == scan:
             seconds = _start_interval(arrays, replica, scan * setup.step)
         _load_lane(arrays, replica, lane, seconds)
-    states = arrays.scratch[LANE_STATES]
-    givens = arrays.scratch[LANE_GIVENS]
-    _runge_kutta(arrays, setup.lane_rates, states, givens, setup.state_count * LANES)
+    _runge_kutta(arrays, setup.lane_rates, arrays.scratch[LANE_GIVENS], setup.state_count * LANES)
 
 
-@lean
+@inner
 def store_lane(arrays: Arrays, replica: int, lane: int) -> None:
-    """Copy a lane's states back to its replica, if it took a step."""
-    if arrays.scratch[STEP_SECONDS, lane] <= 0.0:
-        return
-    states = arrays.scratch[LANE_STATES]
-    for place in range(arrays.setup[0].state_count):
-        arrays.values[replica, place] = states[place * LANES + lane]
+    """Give a replica the result of its lane, if it took a step."""
+    if arrays.scratch[STEP_SECONDS, lane] > 0.0:
+        _finish_interval(arrays, replica, lane, LANES)
 
 
-@lean
+@inner
 def _load_lane(arrays: Arrays, replica: int, lane: int, seconds: float) -> None:
     """Copy into a lane all that may have changed since the last scan."""
     setup = arrays.setup[0]
     values = arrays.values[replica]
-    states = arrays.scratch[LANE_STATES]
+    states = arrays.scratch[FIXED_STATES]
     givens = arrays.scratch[LANE_GIVENS]
     steps = arrays.scratch[STEP_SECONDS]
     for place in range(setup.state_count):
@@ -94,18 +101,20 @@ def _load_lane(arrays: Arrays, replica: int, lane: int, seconds: float) -> None:
         givens[given * LANES + lane] = values[place]
 
 
-@lean
+@inner
 def _start_interval(arrays: Arrays, replica: int, until: int) -> float:
     """Return the seconds up to `until`. The actuators move first, and the givens then hold over the interval."""
     progress = arrays.progress[replica]
     seconds = (until - progress.time) / TICKS_PER_SECOND
+    if seconds <= 0.0 or progress.trouble:
+        return 0.0
+    progress.interval_start = progress.time / TICKS_PER_SECOND
     progress.time = until
-    if seconds > 0.0:
-        _move_actuators(arrays, replica, seconds)
+    _move_actuators(arrays, replica, seconds)
     return seconds
 
 
-@lean
+@inner
 def _move_actuators(arrays: Arrays, replica: int, seconds: float) -> None:
     """Move each input as far as it gets in `seconds`, and charge for the travel."""
     positions = arrays.values[replica, arrays.setup[0].state_count :]
@@ -119,25 +128,69 @@ def _move_actuators(arrays: Arrays, replica: int, seconds: float) -> None:
         arrays.totals[replica, COST] += actuator.move_cost * distance
 
 
-@lean
-def _runge_kutta(arrays: Arrays, rates: int, state: np.ndarray, givens: np.ndarray, count: int) -> None:
-    """Take `substeps` steps of the classical fourth-order method, on the first `count` entries of `state`.
+@inner
+def _runge_kutta(arrays: Arrays, rates: int, givens: np.ndarray, count: int) -> None:
+    """Take `substeps` steps of the classical fourth-order method, on the first `count` entries of `FIXED_STATES`.
 
     `rates` is the address of the compiled equations. Each entry has its own step length, so that lanes may differ.
     """
+    state = arrays.scratch[FIXED_STATES]
     steps = arrays.scratch[STEP_SECONDS]
     trial = arrays.scratch[TRIAL_STATE]
-    rate = arrays.scratch[STAGE_RATE]
-    rate_sum = arrays.scratch[RATE_SUM]
+    roughness = arrays.scratch[ROUGHNESS]
+    k1 = arrays.scratch[FIRST_SLOPE]
+    k2 = arrays.scratch[FIRST_SLOPE + 1]
+    k3 = arrays.scratch[FIRST_SLOPE + 2]
+    k4 = arrays.scratch[FIRST_SLOPE + 3]
+    for i in range(count):
+        roughness[i] = 0.0
     for _ in range(arrays.setup[0].substeps):
-        call(rates, state, givens, rate_sum)  # k1
+        call(rates, state, givens, k1)
         for i in range(count):
-            trial[i] = state[i] + 0.5 * steps[i] * rate_sum[i]
-        for next_stage_at in (0.5, 1.0):
-            call(rates, trial, givens, rate)  # k2, then k3
-            for i in range(count):
-                rate_sum[i] += 2.0 * rate[i]
-                trial[i] = state[i] + next_stage_at * steps[i] * rate[i]
-        call(rates, trial, givens, rate)  # k4
+            trial[i] = state[i] + 0.5 * steps[i] * k1[i]
+        call(rates, trial, givens, k2)
         for i in range(count):
-            state[i] += steps[i] * (1 / 6) * (rate_sum[i] + rate[i])
+            trial[i] = state[i] + 0.5 * steps[i] * k2[i]
+        call(rates, trial, givens, k3)
+        for i in range(count):
+            trial[i] = state[i] + steps[i] * k3[i]
+        call(rates, trial, givens, k4)
+        for i in range(count):
+            sixth = steps[i] * (1 / 6)
+            state[i] += sixth * (k1[i] + 2.0 * k2[i] + 2.0 * k3[i] + k4[i])
+            # The gap to the midpoint rule, in two parts. Their sum would vanish for a lag of a quarter of the step.
+            roughness[i] += sixth * (abs(k1[i] - k2[i] - k3[i] + k4[i]) + 3.0 * abs(k3[i] - k2[i]))
+
+
+@inner
+def _finish_interval(arrays: Arrays, replica: int, first: int, stride: int) -> None:
+    """Give a replica its new states. Its fixed result is in every `stride`-th entry, from `first` on."""
+    if not _is_smooth(arrays, replica, first, stride):
+        seconds = arrays.scratch[STEP_SECONDS, first] * arrays.setup[0].substeps
+        integrated = call_at(arrays.setup[0].integrate_adaptively, (arrays, replica, 0.0, seconds))
+        if not integrated or not _agrees(arrays, replica, first, stride):
+            return
+    for place in range(arrays.setup[0].state_count):
+        arrays.values[replica, place] = arrays.scratch[FIXED_STATES, first + place * stride]
+
+
+@inner
+def _is_smooth(arrays: Arrays, replica: int, first: int, stride: int) -> bool:
+    """Whether the fixed steps were surely right. A NaN fails the comparison."""
+    smooth = True
+    for place in range(arrays.setup[0].state_count):
+        relative = _RELATIVE_MARGIN * RELATIVE_TOLERANCE * abs(arrays.values[replica, place])
+        absolute = _ABSOLUTE_MARGIN * arrays.state_scales[TOLERANCE, place]
+        smooth &= arrays.scratch[ROUGHNESS, first + place * stride] < relative + absolute
+    return smooth
+
+
+@inner
+def _agrees(arrays: Arrays, replica: int, first: int, stride: int) -> bool:
+    """Whether the fixed result is within the tolerance of the replica's states."""
+    agrees = True
+    for place in range(arrays.setup[0].state_count):
+        value = arrays.values[replica, place]
+        error = abs(arrays.scratch[FIXED_STATES, first + place * stride] - value)
+        agrees &= error < RELATIVE_TOLERANCE * abs(value) + arrays.state_scales[TOLERANCE, place]
+    return agrees

@@ -11,13 +11,15 @@ import math
 import numpy as np
 
 from twin.base.durations import TICKS_PER_SECOND
-from twin.compiler.jit import call, lean
+from twin.compiler.jit import call, inner, lean
 from twin.engine.actuation import take_command, take_setting
 from twin.engine.disturbing import advance_fluctuations, apply_disturbances
+from twin.engine.histories import has_room, read_delays
 from twin.engine.integration import integrate, integrate_lanes, load_lane_parameters, store_lane
 from twin.engine.layout import HIGHEST, LANES, LOWEST, TALLY_RATES, TRUTH_TIME, TRUTH_VALUES, Arrays
 from twin.engine.sensing import deliver_arrivals, measure, poll, scan_instruments
 
+OUT_OF_ROOM = -3  # returned when the delays' histories must grow; the call can then be repeated
 NOT_A_NUMBER = -2  # returned by `command`, which has then changed nothing
 ALL_SOUND = -1  # returned in place of the number of a replica that has run away
 
@@ -27,13 +29,16 @@ def observe(arrays: Arrays, now: int) -> int:
     """Run every replica's scans and deliveries up to `now`. Returns a replica that ran away, or ALL_SOUND."""
     replica_count = len(arrays.progress)
     in_lanes = replica_count - replica_count % LANES
+    if arrays.setup[0].timed:  # each replica's pieces are its own
+        in_lanes = 0
     for first in range(0, in_lanes, LANES):
         broken = _advance_lanes(arrays, first, now)
         if broken != ALL_SOUND:
             return broken
     for replica in range(in_lanes, replica_count):
-        if not _advance(arrays, replica, now, now):
-            return replica
+        outcome = _advance(arrays, replica, now, now)
+        if outcome != ALL_SOUND:
+            return outcome
     return ALL_SOUND
 
 
@@ -44,10 +49,15 @@ def settle(arrays: Arrays, first: int, end: int, now: int, exactly: bool) -> int
     With `exactly`, their states are also integrated up to `now`. Returns a replica that ran away, or ALL_SOUND.
     """
     for replica in range(first, end):
-        if not _advance(arrays, replica, now - 1, now):
-            return replica
+        outcome = _advance(arrays, replica, now - 1, now)
+        if outcome != ALL_SOUND:
+            return outcome
         if exactly:
+            if not has_room(arrays, replica):
+                return OUT_OF_ROOM
             integrate(arrays, replica, now)
+            if arrays.progress[replica].trouble:
+                return replica
     return ALL_SOUND
 
 
@@ -59,13 +69,16 @@ def command(arrays: Arrays, now: int, inputs: np.ndarray, commands: np.ndarray) 
         for column in range(len(inputs)):
             if math.isnan(commands[replica, column]):
                 return NOT_A_NUMBER
-    broken = settle(arrays, 0, replica_count, now, True)
+    # Plain constants would have types of their own, for which `settle` would be compiled again.
+    outcome = settle(arrays, int(np.int64(0)), replica_count, now, bool(np.bool_(True)))
+    if outcome != ALL_SOUND:
+        return outcome
     for replica in range(replica_count):
         for column in range(len(inputs)):
             actuator = arrays.actuators[inputs[column]]
             state = arrays.actuator_states[replica, inputs[column]]
             take_command(actuator, state, commands[replica, column])
-    return broken
+    return ALL_SOUND
 
 
 @lean
@@ -93,20 +106,22 @@ def sample(arrays: Arrays, replica: int, group: int, row: int, now: int, draw: i
     return state.value
 
 
-@lean
-def _advance(arrays: Arrays, replica: int, last: int, horizon: int) -> bool:
-    """Run one replica's scans up to and including the tick `last`. False if it runs away."""
+@inner
+def _advance(arrays: Arrays, replica: int, last: int, horizon: int) -> int:
+    """Run one replica's scans up to and including the tick `last`. Returns its number if it runs away."""
     setup = arrays.setup[0]
     progress = arrays.progress[replica]
     deliver_arrivals(arrays, replica, horizon)
     while progress.scan * setup.step <= last:
+        if not has_room(arrays, replica):
+            return OUT_OF_ROOM
         integrate(arrays, replica, progress.scan * setup.step)
         if not _scan(arrays, replica, horizon):
-            return False
-    return True
+            return replica
+    return ALL_SOUND
 
 
-@lean
+@inner
 def _advance_lanes(arrays: Arrays, first: int, last: int) -> int:
     """As `_advance`, for `LANES` replicas at once. Returns a replica that ran away, or ALL_SOUND."""
     setup = arrays.setup[0]
@@ -128,10 +143,12 @@ def _advance_lanes(arrays: Arrays, first: int, last: int) -> int:
     return ALL_SOUND
 
 
-@lean
+@inner
 def _scan(arrays: Arrays, replica: int, horizon: int) -> bool:
     """Do all that happens at a grid point, once the state has got there. False if the replica has run away."""
     progress = arrays.progress[replica]
+    if progress.trouble:
+        return False
     now = progress.time
     advance_fluctuations(arrays, replica, progress.scan, now)
     _refresh(arrays, replica)
@@ -146,9 +163,11 @@ def _scan(arrays: Arrays, replica: int, horizon: int) -> bool:
     return True
 
 
-@lean
+@inner
 def _refresh(arrays: Arrays, replica: int) -> None:
-    apply_disturbances(arrays, replica, arrays.progress[replica].time)
+    now = arrays.progress[replica].time
+    apply_disturbances(arrays, replica, now)
+    read_delays(arrays, replica, now / TICKS_PER_SECOND)
     setup = arrays.setup[0]
     values = arrays.values[replica]
     givens = values[setup.state_count :]
@@ -156,22 +175,22 @@ def _refresh(arrays: Arrays, replica: int) -> None:
     call(setup.outputs, values, givens, outputs)
 
 
-@lean
+@inner
 def _is_sound(arrays: Arrays, replica: int) -> bool:
     """Whether every state is within its extremes and every output is finite. A NaN fails each comparison."""
     setup = arrays.setup[0]
     values = arrays.values[replica]
     sound = True  # there is no early return, so that the loops can use vector instructions
     for place in range(setup.state_count):
-        sound &= arrays.extremes[LOWEST, place] < values[place]
-        sound &= values[place] < arrays.extremes[HIGHEST, place]
+        sound &= arrays.state_scales[LOWEST, place] < values[place]
+        sound &= values[place] < arrays.state_scales[HIGHEST, place]
     first_output = setup.state_count + setup.given_count
     for place in range(first_output, len(values)):
         sound &= abs(values[place]) < math.inf
     return sound
 
 
-@lean
+@inner
 def _add_tallies(arrays: Arrays, replica: int) -> bool:
     """Add the scan that has just ended to the totals, at the rates of its end. False if a total is not finite."""
     setup = arrays.setup[0]
@@ -187,7 +206,7 @@ def _add_tallies(arrays: Arrays, replica: int) -> bool:
     return finite
 
 
-@lean
+@inner
 def _keep_truth(arrays: Arrays, scan: int, now: int) -> None:
     """Copy replica 0's values to a new row of `truth`, if this scan is one to keep."""
     setup = arrays.setup[0]

@@ -17,17 +17,44 @@ REGISTER_STEPS = 65535  # between the ends of a uint16 register
 
 # The rows of `Arrays.scratch`.
 TRIAL_STATE = 0  # where a Runge-Kutta stage evaluates the rates
-STAGE_RATE = 1  # the rates there
-RATE_SUM = 2  # the weighted sum of the stages' rates
-STEP_SECONDS = 3  # the length of a Runge-Kutta step, for each entry of the state
-LANE_STATES = 4  # the states of `LANES` replicas, with each state's lanes side by side
-LANE_GIVENS = 5  # their givens, in the same arrangement
-TALLY_RATES = 6  # each tally's rate per second, at this scan
-SCRATCH_ROWS = 7
+FIRST_SLOPE = 1  # the rates at the first of the four stages; those of the others follow
+STEP_SECONDS = 5  # the length of a Runge-Kutta step, for each entry of the state
+ROUGHNESS = 6  # how far the steps of a scan were from being straight, which bounds their error
+FIXED_STATES = 7  # the states as the fixed steps leave them; of `LANES` replicas, each state's lanes side by side
+LANE_GIVENS = 8  # the givens of those replicas, in the same arrangement
+TALLY_RATES = 9  # each tally's rate per second, at this scan
+SCRATCH_ROWS = 10
 
-# The rows of `Arrays.extremes`.
-LOWEST = 0  # a state's lower bound, less its span
+# The rows of `Arrays.work`, for adaptive steps. Each has an entry for each state.
+PIECE_START = 0  # the states from which a piece starts again, if it was too long
+CANDIDATE = 1  # where a stage evaluates the rates, and at last the step's result
+STEP_ERROR = 2  # the estimate of that result's error
+BLAME = 3  # how many steps each state has spoilt of late
+TIME_SLOPE = 4  # the rates' derivative in time
+PIVOTS = 5  # of the LU factors
+START_RATE = 6  # the rates at the step's start
+FIRST_STAGE = 7  # the first of six rows for the stages
+FIRST_MATRIX = 13  # the first row of the rates' Jacobian; the LU factors follow it
+
+# The rows of `Arrays.state_scales`.
+LOWEST = 0  # a state's lower bound, less its span: past this it has run away
 HIGHEST = 1  # its upper bound, plus its span
+TYPICAL_SIZE = 2  # of its values
+TOLERANCE = 3  # the error that a scan may add to it, on top of a share of its value
+
+SAMPLES = 5  # in a segment of a delay's history
+MOST_PIECES = 1024  # segments that one interval may add to a history
+
+# A delay's rows of `Arrays.drafts`.
+NEW_SEGMENT = 0
+MERGED_SEGMENT = 1
+
+# Why a replica cannot go on. 0 means that it can.
+NOT_FINITE = 1  # a rate is not finite
+STALLED = 2  # no step is short enough
+TOO_MANY_STEPS = 3
+NEGATIVE_DEAD_TIME = 4
+RESTLESS_SOURCE = 5  # a delay's source needs more than `MOST_PIECES`
 
 COST = 0  # the column of `Arrays.totals` that holds the cost
 TRUTH_TIME = 0  # the column of `Arrays.truth` that holds the time in seconds
@@ -46,12 +73,17 @@ SETUP = np.dtype(
         ("step", _INTEGER),  # ticks from one scan to the next
         ("substeps", _INTEGER),  # Runge-Kutta steps in a scan
         ("state_count", _INTEGER),  # the states come first in the value vector
-        ("given_count", _INTEGER),  # then the inputs, disturbances and parameters; then the outputs
-        ("varying_count", _INTEGER),  # the inputs and disturbances; a parameter moves only if it is a target
+        ("given_count", _INTEGER),  # then the givens, and then the outputs
+        ("varying_count", _INTEGER),  # the givens before the parameters, which move only if they are targets
         ("rates", _INTEGER),  # the address of the compiled rates
         ("lane_rates", _INTEGER),  # the address of the same for `LANES` replicas
         ("outputs", _INTEGER),  # the address of the compiled outputs
         ("tally", _INTEGER),  # the address of the compiled tallies
+        ("integrate_adaptively", _INTEGER),  # the address of that function
+        ("cross_in_pieces", _INTEGER),  # and of that one, which is compiled only for a timed scenario
+        ("timed", _FLAG),  # whether givens move during an interval: there is a delay, or an actuator with a lag
+        ("sampled", _FLAG),  # whether any delay is sampled
+        ("spare_segments", _INTEGER),  # the room that a history must have before each interval
         ("logging", _FLAG),  # whether delivered readings are kept in `log`
         ("log_count", _INTEGER),  # the rows of `log` in use
         ("truth_every", _INTEGER),  # scans from one row of `truth` to the next; 0 keeps none
@@ -69,6 +101,18 @@ ACTUATOR = np.dtype(
         ("lag", _REAL),  # its time constant, in seconds
         ("backlash", _REAL),  # the travel that is lost in a reversal
         ("relayed", _FLAG),  # whether its commands are rounded or delayed before they become settings
+    ]
+)
+
+DELAY = np.dtype(
+    [
+        ("place", _INTEGER),  # of the delayed signal
+        ("source", _INTEGER),  # the place of its source
+        ("seconds", _REAL),  # the dead time, if it is fixed
+        ("parameter", _INTEGER),  # the place of the parameter that holds it, or ABSENT
+        ("may_grow", _FLAG),  # whether that parameter can change during a run, so that no history may be dropped
+        ("sampled", _FLAG),  # whether the source moves during an interval; otherwise it holds its value
+        ("of_disturbance", _FLAG),  # whether the source is a disturbance
     ]
 )
 
@@ -153,6 +197,30 @@ PROGRESS = np.dtype(
         ("time", _INTEGER),  # up to which the states have been integrated
         ("scan", _INTEGER),  # the number of the next scan
         ("transit_count", _INTEGER),  # the entries of `in_transit` in use
+        ("interval_start", _REAL),  # in seconds, of the interval that ends at `time`
+        ("trouble", _INTEGER),  # why the integration gave up, or 0
+        ("culprit", _INTEGER),  # the number of the state or the delay that made it
+        ("trouble_time", _REAL),  # when, in seconds
+    ]
+)
+
+# A stretch of the history of a delay's source.
+SEGMENT = np.dtype(
+    [
+        ("start", _REAL),  # in seconds
+        ("length", _REAL),  # the seconds from its first sample to its last; infinite for a value that is held
+        ("error", _REAL),  # the most that merging has moved it
+        ("samples", _REAL, (SAMPLES,)),  # of the source, evenly spaced
+    ]
+)
+
+DELAY_STATE = np.dtype(
+    [
+        ("oldest", _INTEGER),  # the number of the first segment that is kept
+        ("newest", _INTEGER),  # that of the last
+        ("reading", _INTEGER),  # that of the one from which the delayed signal now comes
+        ("interval_start", _REAL),  # the start of the present interval less the dead time, in seconds
+        ("peak", _REAL),  # the largest size that the source has had
     ]
 )
 
@@ -256,7 +324,8 @@ class Arrays(NamedTuple):
 
     setup: np.ndarray  # one SETUP
     actuators: np.ndarray  # an ACTUATOR for each input
-    extremes: np.ndarray  # for each state, the values past which the integration has run away
+    state_scales: np.ndarray  # a column for each state
+    delays: np.ndarray  # of DELAY
     targets: np.ndarray  # of TARGET
     fluctuations: np.ndarray  # of FLUCTUATION
     analysers: np.ndarray  # of ANALYSER
@@ -264,6 +333,8 @@ class Arrays(NamedTuple):
     groups: np.ndarray  # of GROUP
     sensors: np.ndarray  # of SENSOR, sorted by group
     scratch: np.ndarray  # working space, since the kernel cannot allocate
+    work: np.ndarray  # more of it, for adaptive steps
+    drafts: np.ndarray  # and for each delay's next segment
     log: np.ndarray  # of READING: those delivered since the last `publish`
     truth: np.ndarray  # of replica 0, a row for each scan that is kept
 
@@ -271,6 +342,8 @@ class Arrays(NamedTuple):
     values: np.ndarray  # the model's value vector
     totals: np.ndarray  # the integral of each tally
     actuator_states: np.ndarray  # of ACTUATOR_STATE
+    delay_states: np.ndarray  # of DELAY_STATE
+    segments: np.ndarray  # for each delay, a ring of SEGMENT
     target_states: np.ndarray  # of TARGET_STATE
     fluctuation_states: np.ndarray  # of FLUCTUATION_STATE
     analyser_states: np.ndarray  # of ANALYSER_STATE

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from twin.base.durations import TICKS_PER_SECOND
-from twin.compiler.jit import lean
+from twin.compiler.jit import inner, lean
 from twin.control.readings import BAD, GOOD, NEVER, STALE
 from twin.engine.layout import ABSENT, FLOAT32, UINT16, Arrays
 from twin.engine.streams import normal, uniform
@@ -18,7 +18,7 @@ from twin.engine.streams import normal, uniform
 _TICKS_PER_HOUR = 3600 * TICKS_PER_SECOND
 
 
-@lean
+@inner
 def scan_instruments(arrays: Arrays, replica: int, scan: int, now: int, horizon: int) -> None:
     """Run one scan of every analyser and sensor, and the polls that fall on it."""
     if scan > 0:
@@ -46,7 +46,7 @@ def scan_instruments(arrays: Arrays, replica: int, scan: int, now: int, horizon:
 # From the true signal to the sensor's register.
 
 
-@lean
+@inner
 def _follow_signal(sensor: Any, state: Any, true_value: float, scan: int) -> None:
     """Pass the true value through the sensor's first-order lag, which starts at rest."""
     if scan == 0 or sensor.lag_gain == 1.0:
@@ -55,7 +55,7 @@ def _follow_signal(sensor: Any, state: Any, true_value: float, scan: int) -> Non
         state.signal += sensor.lag_gain * (true_value - state.signal)
 
 
-@lean
+@inner
 def _scan_analyser(arrays: Arrays, replica: int, number: int, scan: int, now: int) -> None:
     """Let the present sample flow through the measuring cell, and measure it at the end of its slot."""
     analyser = arrays.analysers[number]
@@ -75,7 +75,7 @@ def _scan_analyser(arrays: Arrays, replica: int, number: int, scan: int, now: in
         measure(arrays.sensors[slot.sensor], state, now, now)
 
 
-@lean
+@inner
 def measure(sensor: Any, state: Any, now: int, draw: int) -> None:
     """Put a fresh value in a sensor's register."""
     noisy = _add_noise(sensor, state, now, draw)
@@ -92,7 +92,7 @@ def measure(sensor: Any, state: Any, now: int, draw: int) -> None:
     state.pending = 1
 
 
-@lean
+@inner
 def _add_noise(sensor: Any, state: Any, now: int, draw: int) -> float:
     """The sensor's signal with white and coloured noise."""
     value = state.signal
@@ -109,7 +109,7 @@ def _add_noise(sensor: Any, state: Any, now: int, draw: int) -> float:
     return value
 
 
-@lean
+@inner
 def _faulty_reading(sensor: Any, state: Any, value: float, now: int, draw: int) -> float:
     """What the sensor reads in place of `value`, with its bias, drift and spikes, or while it is stuck."""
     value += state.bias + state.drift * now
@@ -121,7 +121,7 @@ def _faulty_reading(sensor: Any, state: Any, value: float, now: int, draw: int) 
     return _digitise(sensor, value)
 
 
-@lean
+@inner
 def _digitise(sensor: Any, value: float) -> float:
     """Round a value to the sensor's resolution, and keep it within the sensor's range."""
     if sensor.resolution > 0.0:
@@ -132,7 +132,7 @@ def _digitise(sensor: Any, value: float) -> float:
 # From the register to the control room.
 
 
-@lean
+@inner
 def poll(arrays: Arrays, replica: int, number: int, first: int, end: int, now: int, draw: int, horizon: int) -> None:
     """Send one frame of the group `number`, with the fresh values in the rows of `sensors` from `first` up to `end`."""
     group = arrays.groups[number]
@@ -159,7 +159,7 @@ def poll(arrays: Arrays, replica: int, number: int, first: int, end: int, now: i
         _send(arrays, replica, sensor.tag, state.sampled_at, arrival, GOOD, value, state.error, horizon)
 
 
-@lean
+@inner
 def _frame_delay(group: Any, state: Any, draw: int) -> int:
     delay = group.latency
     if group.jitter:
@@ -172,14 +172,14 @@ def _frame_delay(group: Any, state: Any, draw: int) -> int:
     return delay
 
 
-@lean
+@inner
 def _is_lost(group: Any, state: Any, draw: int) -> bool:
     if state.down:
         return True
     return group.lost > 0.0 and uniform(state.lost_key, draw) < group.lost
 
 
-@lean
+@inner
 def _encode(sensor: Any, encoding: int, value: float) -> float:
     """What is left of a value after the bus has encoded and decoded it."""
     if encoding == UINT16:
@@ -190,7 +190,7 @@ def _encode(sensor: Any, encoding: int, value: float) -> float:
     return value
 
 
-@lean
+@inner
 def _send(
     arrays: Arrays,
     replica: int,
@@ -234,7 +234,7 @@ def update_held(held: Any, time: int, arrival: int, quality: int, value: float) 
         held.failed = max(held.failed, time)
 
 
-@lean
+@inner
 def deliver_arrivals(arrays: Arrays, replica: int, horizon: int) -> None:
     """Deliver the readings in transit that arrive by `horizon`. The others move up to close the gaps."""
     progress = arrays.progress[replica]

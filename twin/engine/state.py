@@ -1,6 +1,5 @@
 """The plant and its instruments for a batch of seeds: the kernel's arrays, kept level with the clock."""
 
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -11,6 +10,7 @@ from twin.control.readings import ARRIVAL, Readings
 from twin.engine import kernel, layout, streams
 from twin.engine.clock import Clock
 from twin.engine.compiled_scenario import CompiledScenario
+from twin.engine.diagnosis import diagnose
 from twin.engine.valves import settings_for
 from twin.modelling.plant import Totals
 
@@ -22,7 +22,7 @@ class PlantState:
     """One replica for each seed. The kernel runs only when someone looks or something changes.
 
     To look, call `observe` first. To change something, call `settle`, write to `arrays`, and then call `refresh`.
-    `arrays` is replaced whenever one of its logs must grow.
+    `arrays` is replaced whenever one of its logs or histories must grow.
     """
 
     def __init__(self, compiled: CompiledScenario, clock: Clock, seeds: Sequence[int]) -> None:
@@ -58,7 +58,8 @@ class PlantState:
             return
         if self._has_logs:
             self._grow_logs(now)
-        self._check(kernel.observe(self.arrays, now))
+        while self._must_repeat(kernel.observe(self.arrays, now)):
+            pass
         self._observed_at = now
 
     def settle(self, replicas: range, exactly: bool = True) -> None:
@@ -69,7 +70,8 @@ class PlantState:
         now = self.clock.tick
         if self._has_logs:
             self._grow_logs(now)
-        self._check(kernel.settle(self.arrays, replicas.start, replicas.stop, now, exactly))
+        while self._must_repeat(kernel.settle(self.arrays, replicas.start, replicas.stop, now, exactly)):
+            pass
 
     def refresh(self, replicas: range) -> None:
         """Recompute some replicas' disturbed givens and outputs, after a change."""
@@ -80,10 +82,8 @@ class PlantState:
         now = self.clock.tick
         if self._has_logs:
             self._grow_logs(now)
-        outcome = kernel.command(self.arrays, now, inputs, commands)
-        if outcome == kernel.NOT_A_NUMBER:
-            raise InputError(f"a command at {spell(self.clock.time)} is not a number. Give finite commands.")
-        self._check(outcome)
+        while self._must_repeat(kernel.command(self.arrays, now, inputs, commands)):
+            pass
         for row in self._relayed_rows:
             if row in inputs:
                 self._relay(row)
@@ -220,37 +220,32 @@ class PlantState:
             larger = np.resize(self.arrays.in_transit, (1, 2 * room + tag_count))
             self.arrays = self.arrays._replace(in_transit=larger)
 
-    # A replica that has run away.
+    def _grow_histories(self) -> None:
+        """Give each delay a larger ring, with every segment that it still keeps at its new place."""
+        old = self.arrays.segments
+        old_room = old.shape[2]
+        room = 2 * old_room + int(self.arrays.setup["spare_segments"][0])
+        new = np.zeros((*old.shape[:2], room), layout.SEGMENT)
+        for ring, state in np.ndenumerate(self.arrays.delay_states):
+            numbers = np.arange(state["oldest"], state["newest"] + 1)
+            new[ring][numbers % room] = old[ring][numbers % old_room]
+        self.arrays = self.arrays._replace(segments=new)
 
-    def _check(self, broken_replica: int) -> None:
-        if broken_replica != kernel.ALL_SOUND:
-            raise self._runaway_error(broken_replica)
-
-    def _runaway_error(self, replica: int) -> SimulationError:
-        time = spell(self.arrays.progress["time"][replica] / TICKS_PER_SECOND)
-        when = f"at {time}, with seed {self.seeds[replica]}"
-        for name, total in self.totals(replica).integrals.items():
-            if not math.isfinite(total):
-                return SimulationError(f"the tally '{name}' became {total} {when}. Check the plant's tally.")
-        values = self.arrays.values[replica]
-        place = self._first_unsound(values)
-        name = self.compiled.model.signals[place].name
-        return SimulationError(
-            f"'{name}' became {values[place]:.4g} {when}. "
-            "Check the parameters, or raise 'substeps' if the plant is stiff."
-        )
-
-    def _first_unsound(self, values: np.ndarray) -> int:
-        """The place of the first value that is not finite, or is a state beyond its extremes."""
-        state_count = len(self.compiled.model.states)
-        states = values[:state_count]
-        unsound = ~np.isfinite(values)
-        unsound[:state_count] |= states <= self.arrays.extremes[layout.LOWEST]
-        unsound[:state_count] |= states >= self.arrays.extremes[layout.HIGHEST]
-        return int(unsound.argmax())
+    def _must_repeat(self, outcome: int) -> bool:
+        """Deal with a kernel call that did not end well: make room for its repeat, or raise."""
+        if outcome == kernel.ALL_SOUND:
+            return False
+        if outcome == kernel.OUT_OF_ROOM:
+            self._grow_histories()
+            return True
+        if outcome == kernel.NOT_A_NUMBER:
+            raise InputError(f"a command at {spell(self.clock.time)} is not a number. Give finite commands.")
+        raise SimulationError(diagnose(self.compiled, self.arrays, outcome, self.seeds[outcome]))
 
 
 def _replicated(start: layout.Arrays, count: int) -> layout.Arrays:
     """The arrays of `count` replicas. Those that the kernel never writes to are shared with `start`."""
     own = {name: getattr(start, name).repeat(count, axis=0) for name in layout.PER_REPLICA}
-    return start._replace(setup=start.setup.copy(), scratch=start.scratch.copy(), **own)
+    for name in ("setup", "scratch", "work", "drafts"):
+        own[name] = getattr(start, name).copy()
+    return start._replace(**own)

@@ -95,7 +95,8 @@ class Plant:
         tally: A function `tally(s, p)` that returns rates per second by name, to be integrated over the run. One
             must be `cost`. It is written like the model's dynamics, and `s` also has the outputs.
         kpis: A function from the `Totals` to the KPIs beside `cost`. By default, the mean of each other tally.
-        substeps: The number of Runge-Kutta steps in a scan. Raise it for a stiff plant.
+        substeps: The number of fixed Runge-Kutta steps that are tried first in each scan. It needs no setting, since
+            the engine takes shorter or implicit steps wherever these are not exact enough.
         controls: The inputs that the agent moves. By default, all.
         actuators: The actuator of each input that does not follow its command at once and exactly.
         analysers: The instruments that several tags share, by name.
@@ -115,6 +116,8 @@ class Plant:
         flowsheet: An SVG drawing for the report. In it, `{signal}` or `{signal:.1f}` stands for that signal's mean
             over the run.
         units: The unit of each KPI.
+        tolerances: For some states, the error that one scan may add, in the state's unit. Every state is also allowed
+            1e-7 of its value. It needs no setting, but wider tolerances make a run quicker.
 
     Example:
         >>> import twin
@@ -158,3 +161,4 @@ class Plant:
     trends: Sequence[Trend] = ()
     flowsheet: str = ""
     units: Mapping[str, str] = field(default_factory=dict)
+    tolerances: Mapping[str, float] = field(default_factory=dict)

@@ -20,7 +20,7 @@ from twin.runs.stored import stored_scenario
 
 _TIMED_TABLES = ("actions", "truth", "readings", "events")
 _SUBJECT_COLUMNS = {"readings": "tag", "events": "kind"}  # which say what a row is about
-_UNREPEATED_EVENTS = ("failure", "hand-over")  # of agents, estimators and clients, none of which runs again
+_UNREPEATED_EVENTS = ("failure", "hand-over", "remark")  # of agents, estimators and clients, which do not run again
 _WINDOW_PERIODS = 1000  # compared at a time
 
 

@@ -22,6 +22,7 @@ def check(scenario: Scenario, plant: Plant) -> None:
     """Raise, naming the key, unless every name exists and every time fits the plant's scan."""
     _check_times(scenario)
     _check_values(scenario, plant.model)
+    _check_tolerances(plant)
     _check_inputs(scenario, plant.model)
     _check_sensors(scenario, plant.model)
     _check_analysers(scenario)
@@ -100,6 +101,13 @@ def _check_dead_times(key: str, values: Mapping[str, float], model: Model) -> No
     for delay in model.delays:
         if isinstance(delay.seconds, str) and values.get(delay.seconds, 0.0) < 0:
             raise InputError(f"{key}.{delay.seconds}: this is the dead time of '{delay.name}', and cannot be below 0.")
+
+
+def _check_tolerances(plant: Plant) -> None:
+    """A name that is no state does no harm, and is left over where a copy of a plant has been given another model."""
+    for name, tolerance in plant.tolerances.items():
+        if not 0 < tolerance < math.inf:
+            raise InputError(f"the plant's tolerances: that of '{name}' must be above 0, not {tolerance!r}.")
 
 
 def _check_table(key: str, values: Mapping[str, float], noun: str, signals: Iterable[Signal]) -> None:

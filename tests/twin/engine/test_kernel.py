@@ -31,7 +31,7 @@ LOAD_TURNS_NEGATIVE = [{"kind": "step", "signal": "load", "start": "30s", "size"
 @pytest.mark.parametrize(
     ("plant", "message"),
     [
-        ("IN_RATE", "'y' became nan at 31s, with seed 4"),
+        ("IN_RATE", "'y' became nan at 30s, with seed 4"),
         ("IN_OUTPUT", "'double' became nan at 30s, with seed 4"),
         ("IN_COST", "the tally 'cost' became nan at 30s, with seed 4"),
         ("IN_TALLY", "the tally 'wear' became -inf at 30s, with seed 4"),

@@ -217,16 +217,16 @@ def test_a_failed_estimate_keeps_the_last_good_one():
 
 def test_a_state_that_is_not_finite_stops_the_run_and_the_record_stays(tmp_path):
     broken = scenario(initial={"y": 1}, disturbances=[{"kind": "step", "signal": "tau", "start": "90s", "factor": 0}])
-    with pytest.raises(SimulationError, match=r"'y' became .* at 1min31s"):
+    with pytest.raises(SimulationError, match=r"'y' became .* at 1min30s"):
         twin.run(broken, out=tmp_path / "run.h5")
     run = twin.open_run(tmp_path / "run.h5")
     assert not run.complete
     assert run.truth["time"].max() >= 85
 
 
-def test_an_integration_that_runs_away_stops_the_run_while_it_is_still_finite():
-    with pytest.raises(SimulationError, match=r"'y' became \d+.* raise 'substeps'"):
-        finished(scenario(parameters={"tau": 0.3}, initial={"y": 1}), agent="hold")
+def test_a_plant_that_runs_away_stops_the_run_while_it_is_still_finite():
+    with pytest.raises(SimulationError, match=r"'y' became \d+.* outside its bounds"):
+        finished(scenario(parameters={"tau": -3}, initial={"y": 1}), agent="hold")
 
 
 # 7. A step's cost does not grow with the run.
