@@ -78,6 +78,10 @@ class Assembly:
         """The "and" or the "or" of two conditions."""
         return self._emit(f"{instruction} {self._boolean} {a}, {b}")
 
+    def opposite(self, condition: str) -> str:
+        """The condition that holds where this one fails."""
+        return self.logic("xor", condition, self._constant("i1", "true"))
+
     def intrinsic(self, name: str, operands: list[str]) -> str:
         """Call one of LLVM's own functions, which take all lanes at once."""
         suffix = "f64" if self._lanes == 1 else f"v{self._lanes}f64"

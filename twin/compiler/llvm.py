@@ -65,6 +65,7 @@ class _Value:
     operation: int = casadi.OP_INPUT
     operands: tuple["_Value", ...] = ()
     constant: float = math.nan  # if the operation is OP_CONST
+    condition: str = ""  # if it is 1 or 0 as some condition holds, the name of that condition
 
 
 def source(name: str, function: casadi.Function, lanes: int) -> str:
@@ -114,7 +115,7 @@ def _results(
             work.update(zip(writes, results, strict=True))  # an unused result goes to the slot -1
         else:
             operands = tuple(work[slot] for slot in reads)
-            work[writes[0]] = _Value(_translate(code, operation, operands), operation, operands)
+            work[writes[0]] = _translate(code, operation, operands)
 
 
 def _call(code: Assembly, function: casadi.Function, operands: list[_Value]) -> list[_Value]:
@@ -138,10 +139,42 @@ def _loop(code: Assembly, name: str, step: casadi.Function, operands: list[_Valu
     return [_Value(result) for result in code.loop(name, write_step, names[:size], names[size:])]
 
 
-def _translate(code: Assembly, operation: int, operands: tuple[_Value, ...]) -> str:
-    if operation == casadi.OP_ADD and (limited := _guarded_limit(code, *operands)):
-        return limited
-    return _operate(code, operation, [operand.name for operand in operands])
+def _translate(code: Assembly, operation: int, operands: tuple[_Value, ...]) -> _Value:
+    if condition := _condition(code, operation, operands):
+        return _Value(code.select(condition, 1.0, 0.0), operation, operands, condition=condition)
+    if operation == casadi.OP_IF_ELSE_ZERO:
+        return _Value(code.select(_holds(code, operands[0]), operands[1].name, 0.0), operation, operands)
+    name = None
+    if operation == casadi.OP_ADD:
+        name = _guarded_limit(code, *operands) or _choice(code, *operands)
+    return _Value(name or _operate(code, operation, [operand.name for operand in operands]), operation, operands)
+
+
+def _condition(code: Assembly, operation: int, operands: tuple[_Value, ...]) -> str | None:
+    """What a comparison or a logical operation gives. None for any other."""
+    if operation in _COMPARISONS:
+        return code.compare(operands[0].name, _COMPARISONS[operation], operands[1].name)
+    if operation in _LOGIC:
+        return code.logic(_LOGIC[operation], *(_holds(code, operand) for operand in operands))
+    if operation == casadi.OP_NOT:
+        return code.opposite(_holds(code, operands[0]))
+    return None
+
+
+def _holds(code: Assembly, value: _Value) -> str:
+    return value.condition or code.compare(value.name, "une", 0.0)
+
+
+def _choice(code: Assembly, first: _Value, second: _Value) -> str | None:
+    """The sum that CasADi traces for `if_else`, as one choice. None for any other sum."""
+    if not first.operation == second.operation == casadi.OP_IF_ELSE_ZERO:
+        return None
+    condition, if_true = first.operands
+    opposite, if_false = second.operands
+    if opposite.operation != casadi.OP_NOT or opposite.operands[0] is not condition:
+        return None
+    chosen = code.select(_holds(code, condition), if_true.name, if_false.name)
+    return code.add(chosen, 0.0)  # the sum turns -0 into 0
 
 
 def _guarded_limit(code: Assembly, extreme: _Value, guard: _Value) -> str | None:
@@ -200,8 +233,6 @@ def _unary(code: Assembly, operation: int, x: str) -> str:
             return code.divide(1.0, x)
         case casadi.OP_EXP:
             return exponential(code, x)
-        case casadi.OP_NOT:
-            return code.select(code.compare(x, "oeq", 0.0), 1.0, 0.0)
         case casadi.OP_SIGN:
             unless_positive = code.select(code.compare(x, "olt", 0.0), -1.0, x)  # a zero or a NaN stays
             return code.select(code.compare(x, "ogt", 0.0), 1.0, unless_positive)
@@ -209,11 +240,6 @@ def _unary(code: Assembly, operation: int, x: str) -> str:
 
 
 def _binary(code: Assembly, operation: int, a: str, b: str) -> str:
-    if operation in _COMPARISONS:
-        return code.select(code.compare(a, _COMPARISONS[operation], b), 1.0, 0.0)
-    if operation in _LOGIC:
-        holds = code.logic(_LOGIC[operation], code.compare(a, "une", 0.0), code.compare(b, "une", 0.0))
-        return code.select(holds, 1.0, 0.0)
     match operation:
         case casadi.OP_ADD:
             return code.add(a, b)
@@ -227,8 +253,6 @@ def _binary(code: Assembly, operation: int, a: str, b: str) -> str:
             return code.select(code.compare(a, "olt", b), a, b)
         case casadi.OP_FMAX:
             return code.select(code.compare(a, "ogt", b), a, b)
-        case casadi.OP_IF_ELSE_ZERO:
-            return code.select(code.compare(a, "une", 0.0), b, 0.0)
     raise _unsupported(operation)
 
 
