@@ -126,6 +126,15 @@ def test_the_guess_chooses_among_the_roots_of_random_polynomials():
     np.testing.assert_allclose(found, chosen, rtol=1e-15)
 
 
+def test_rounding_errors_in_the_residual_are_not_taken_for_a_jump_or_a_minimum():
+    random = np.random.default_rng(0)
+    small = 10.0 ** random.uniform(-12, -3, 200)
+    found = solve(lambda x: (1 + x) * (1 + x) - 1 - 2 * small - small * small, small, -0.5, 1)
+    np.testing.assert_allclose(found, small, rtol=0, atol=5e-16)
+    double = random.uniform(-5, 5, 200)
+    np.testing.assert_allclose(solve(lambda x: x * x - 2 * double * x + double**2, 1, -9, 9), double, rtol=1e-7)
+
+
 def test_the_residual_stays_within_the_bounds_and_is_seldom_called():
     tried = []
 

@@ -107,7 +107,7 @@ class Model:
         except InputError:
             for delay in self.delays:
                 nominal[self.index[delay.name]] = by_name[delay.of].nominal
-            self._require_roots(nominal[: len(nominal) - len(self.outputs)], "at the model's nominal values")
+            self._require_roots(nominal[: len(nominal) - len(self.outputs)], "at the starting values")
             raise
         signals = []
         for delay, start in zip(self.delays, starts, strict=True):
@@ -179,7 +179,7 @@ class Model:
         """The value vector at the nominal point, with the outputs computed there. It is read-only."""
         states = [signal.nominal for signal in self.states]
         givens = [signal.nominal for signal in self.givens]
-        _, outputs = self._at(np.array([*states, *givens]), "at the model's nominal values")
+        _, outputs = self._at(np.array([*states, *givens]), "at the starting values")
         vector = np.concatenate([states, givens, outputs])
         vector.flags.writeable = False
         return vector

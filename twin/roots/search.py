@@ -10,9 +10,10 @@ from twin.roots.narrowing import Bracket, Point, Probe, crosses, descend, grows_
 from twin.roots.walking import Side, Span, Walk, start_walk, walk_on
 
 _HUGE = 1e300  # stands in for an infinite bound
-_CHECK_DISTANCE = 1e-5  # from a root to where the residual must have grown, as a share of the root
+_CHECK_DISTANCE = 1e-4  # from a root to where the residual must have grown, as a share of the root
+_LEAST_SCALE = 1e-8  # as a share of the bounds' distance, or of 1 if that is less
 _GROWTH_AFTER_CROSSING = 2.0
-_GROWTH_AFTER_TOUCHING = 1e9  # without a change of sign, the residual must be 0 but for rounding
+_GROWTH_AFTER_TOUCHING = 1e6  # without a change of sign, the residual must be 0 but for rounding
 
 
 class _Search(NamedTuple):
@@ -87,7 +88,9 @@ def _is_root(probe: Probe, span: Span, active: Value, candidate: _Candidate, end
     """Whether a closed bracket holds a root, and not a pole, a jump, the edge of a NaN or a mere minimum."""
     size = magnitude(ends.newest.x)
     has_crossed = crosses(ends.newest, ends.opposite)
-    first_width = lesser(magnitude(candidate.far.x - candidate.near.x), 1.0)  # clears the rounding around a root at 0
-    scale = choose(has_crossed, greater(size, first_width), choose(size == 0, span.scale, size))
+    # Near 0, a residual's rounding errors may be far greater than the root, so the check must reach further.
+    first_width = lesser(magnitude(candidate.far.x - candidate.near.x), 1.0)
+    least_scale = greater(first_width, _LEAST_SCALE * lesser(span.high - span.low, 1.0))
+    scale = choose(has_crossed, greater(size, least_scale), choose(size == 0, span.scale, size))
     growth = choose(has_crossed, _GROWTH_AFTER_CROSSING, _GROWTH_AFTER_TOUCHING)
     return grows_outwards(probe, active, ends, _CHECK_DISTANCE * scale, growth)

@@ -7,6 +7,7 @@ import re
 import numpy as np
 import pytest
 
+import twin
 from twin import Delay, InputError, Model, Signal
 from twin.math import exp, interpolate, log, maximum, solve, sqrt, where
 from twin.modelling.failures import explain
@@ -65,12 +66,28 @@ def test_nothing_is_blamed_for_a_branch_that_is_dropped_or_a_state_that_is_broke
 def test_a_missing_root_is_an_error_in_evaluate_and_at_the_nominal_point(output):
     with pytest.raises(InputError, match=NO_ROOT + ".*given to `evaluate`"):
         model_of(output).evaluate({"x": -2})
-    with pytest.raises(InputError, match=NO_ROOT + ".*nominal values"):
+    with pytest.raises(InputError, match=NO_ROOT + ".*starting values"):
         model_of(output, start=-2.0).span("y")
     with pytest.raises(InputError, match=NO_ROOT):
         model_of(output, start=-2.0, delays=[Delay("late", of="y", seconds=1)]).span("y")
 
 
-def test_a_missing_root_in_a_tally_is_named():
-    explanation = explain(model_of(abs), np.array([1.0, 0.0, 2.0]), lambda s, p: {"cost": root_of(-s.y)})
-    assert explanation.startswith(NO_ROOT)
+@pytest.mark.parametrize("part", ["rate", "output", "tally"])
+def test_a_root_that_goes_missing_stops_the_run_and_is_named(part):
+    def value_of(here, s):
+        return root_of(s.load) if part == here else 0
+
+    model = Model(
+        states=[Signal("x")],
+        inputs=[Signal("u", nominal=0.0, low=0, high=1)],
+        disturbances=[Signal("load", nominal=1.0)],
+        outputs=[Signal("y")],
+        dynamics=lambda s, p: ({"x": value_of("rate", s)}, {"y": value_of("output", s)}),
+    )
+    sensors = {"x": twin.Sensor()}
+    plant = twin.Plant(
+        model=model, sensors=sensors, step=1, period=1, duration=9, tally=lambda s, p: {"cost": value_of("tally", s)}
+    )
+    fall = {"kind": "step", "signal": "load", "start": 3, "size": -3}
+    with pytest.raises(twin.SimulationError, match=NO_ROOT):
+        twin.run(plant, settings={"disturbances": [fall]})
