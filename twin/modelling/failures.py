@@ -7,7 +7,7 @@ import casadi
 import numpy as np
 
 from twin.modelling.places import Origins, located
-from twin.modelling.tracing import Declared, Equations, Trace, expressions_in
+from twin.modelling.tracing import Declared, PlantFunction, Trace, expressions_in
 from twin.roots.graphs import column, nodes_in_order, operands
 from twin.roots.solving import NO_ROOT, describe_missing_root
 
@@ -30,7 +30,7 @@ class _Cause(NamedTuple):
     is_missing_root: bool = False
 
 
-def explain(model: Declared, values: np.ndarray, equations: Equations | None = None) -> str | None:
+def explain(model: Declared, values: np.ndarray, equations: PlantFunction | None = None) -> str | None:
     """Say why the equations are not finite at a point, in sentences that start with the file and the line.
 
     Args:
@@ -51,7 +51,7 @@ def missing_root(model: Declared, values: np.ndarray) -> str | None:
     return cause.text if cause and cause.is_missing_root else None
 
 
-def _cause(model: Declared, values: np.ndarray, equations: Equations) -> _Cause | None:
+def _cause(model: Declared, values: np.ndarray, equations: PlantFunction) -> _Cause | None:
     symbols = casadi.SX.sym("values", len(values))
     result, origins = Trace(model, equations, symbols).watch()
     return _Inquiry(symbols, values, origins).cause(column(expressions_in(result)))
@@ -74,6 +74,9 @@ class _Inquiry:
         causes = [self._describe(source) for source in sources.values() if source.n_dep()]
         return max(causes, key=lambda cause: cause.is_missing_root, default=None)
 
+    def _with(self, symbol: casadi.SX, value: float) -> "_Inquiry":
+        return _Inquiry(casadi.vertcat(self._symbols, symbol), np.append(self._values, value), self._origins)
+
     def _evaluate(self, expressions: list[Any]) -> list[float]:
         function = casadi.Function("values", [self._symbols], [column(expressions)])
         return list(function(self._values).elements())
@@ -94,13 +97,12 @@ class _Inquiry:
         if node.element_hash() not in self._origins.solves:  # it came inside another model's function
             return _Cause(located(place, f"{NO_ROOT} between {low:.6g} and {high:.6g}."), is_missing_root=True)
 
-        residual = self._origins.solves[node.element_hash()]["residual"]
-        with self._origins.watching():
-            residuals = [residual(casadi.SX(x)) for x in (low, high, min(max(guess, low), high))]
-        at_low, at_high, at_guess = self._evaluate(residuals)
+        unknown, residual = self._origins.solves[node.element_hash()]
+        (at_low,) = self._with(unknown, low)._evaluate([residual])
+        (at_high,) = self._with(unknown, high)._evaluate([residual])
         text = describe_missing_root(low, high, at_low, at_high)
-        if math.isnan(at_guess) and (inner := self.cause(column(residuals[-1:]))):
-            text += f" At the guess it is NaN, because of {inner.text}"
+        if inner := self._with(unknown, min(max(guess, low), high)).cause(residual):
+            text += f" At the guess it is not finite, because of {inner.text}"
         return _Cause(located(place, text), is_missing_root=True)
 
 

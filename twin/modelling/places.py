@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 import casadi
 
 from twin.base.installed import is_installed, is_standard
-from twin.math import interpolate, solve
+from twin.math import interpolate
+from twin.roots.traced import traced_root
 
 _LIBRARIES = ("twin", "casadi", "numpy", "scipy")
 
@@ -41,7 +42,7 @@ class Origins:
 
     def __init__(self) -> None:
         self.returned_at: Place | None = None  # the last line of the last function that returned
-        self.solves: dict[int, dict[str, Any]] = {}  # the arguments of each `solve`, by the hash of its result
+        self.solves: dict[int, tuple[casadi.SX, casadi.SX]] = {}  # each unknown and residual, by the root's hash
         self.table_checks: set[int] = set()  # the hashes of the nodes with which `interpolate` checks its table
         self.nodes: list[casadi.SX] = []  # kept alive, so that no other node gets the same hash
         self._places: dict[int, Place | None] = {}
@@ -72,8 +73,8 @@ class Origins:
             self._places[result.element_hash()] = _first_own(traceback.walk_stack(frame))
         if frame.f_back and frame.f_back.f_code is interpolate.__code__ and result.is_op(casadi.OP_FLOOR):
             self.table_checks.add(result.dep(0).element_hash())
-        if frame.f_code is solve.__code__:
-            self.solves[result.element_hash()] = dict(frame.f_locals)
+        if frame.f_code is traced_root.__code__:
+            self.solves[result.element_hash()] = (frame.f_locals["unknown"], frame.f_locals["residual"])
 
 
 def place_now() -> Place | None:

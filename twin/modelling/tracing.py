@@ -18,7 +18,7 @@ from twin.modelling.signals import Signal, Signals, replace_parameters
 from twin.roots.graphs import column, digest
 from twin.roots.solving import NO_ROOT
 
-Equations = Callable[[Signals, Any], Any]
+PlantFunction = Callable[[Signals, Any], Any]
 """A model's dynamics, one of its jumps, or a tally."""
 
 _STAND_INS = (0.0, 0.5, 100.0, -100.0, 1e12, -1e12)  # for float(symbol), to see whether its value matters
@@ -35,7 +35,7 @@ class Declared(Protocol):
     @property
     def parameters(self) -> Any: ...
     @property
-    def dynamics(self) -> Equations: ...
+    def dynamics(self) -> PlantFunction: ...
     @property
     def index(self) -> Mapping[str, int]: ...
 
@@ -51,7 +51,7 @@ class Trace:
         result: What the function returned.
     """
 
-    def __init__(self, model: Declared, equations: Equations, vector: casadi.SX) -> None:
+    def __init__(self, model: Declared, equations: PlantFunction, vector: casadi.SX) -> None:
         self._model = model
         self._equations = equations
         self._vector = vector
@@ -169,7 +169,7 @@ def trace_dynamics(model: Declared, states: casadi.SX, givens: casadi.SX) -> cas
     return trace.function("model", [states, givens], [rates, outputs])
 
 
-def trace_jump(model: Declared, jump: Equations, states: casadi.SX, givens: casadi.SX) -> casadi.Function:
+def trace_jump(model: Declared, jump: PlantFunction, states: casadi.SX, givens: casadi.SX) -> casadi.Function:
     """A jump as a function from (states, givens) to the states after it."""
     trace = Trace(model, jump, casadi.vertcat(states, givens))
     before = {signal.name: value for signal, value in zip(model.states, states.elements(), strict=True)}
@@ -177,7 +177,7 @@ def trace_jump(model: Declared, jump: Equations, states: casadi.SX, givens: casa
     return trace.function("jump", [states, givens], [after])
 
 
-def trace_tally(model: Declared, tally: Equations, values: casadi.SX) -> dict[str, casadi.SX]:
+def trace_tally(model: Declared, tally: PlantFunction, values: casadi.SX) -> dict[str, casadi.SX]:
     """Each tally's rate, with `cost` first, from a symbol for the whole value vector."""
     trace = Trace(model, tally, values)
     rates = trace.entries(trace.result, "tallied rate")

@@ -46,8 +46,9 @@ NO_ROOT = place(root_of, 1) + "solve has no root between 0 and 3. Its residual i
         (lambda x: interpolate(1, [0, x], [1, 2]), "the xs of interpolate do not rise"),
         (lambda x: solve(lambda y: 1 / (y + x), 1, 0, 3), "only at a pole"),
         (lambda x: solve(lambda y: y - 1, 1, 0, x), "`low` no greater than `high`"),
+        (lambda x: sum(solve(lambda y: y - x * k, 1, 0, 3) for k in (1, -1)), "is 2 at 0, and 5 at 3"),  # noqa: B023
         (lambda x: solve(lambda y: y - sqrt(x), 1, 0, 3), "the square root of -2"),
-        (lambda x: solve(lambda y: log(x * y), 1, 0, 3), "At the guess it is NaN.*the logarithm of -2"),
+        (lambda x: solve(lambda y: log(x * y), 1, 0, 3), "At the guess it is not finite.*the logarithm of -2"),
         (lambda x: solve(lambda y: root_of(x * y), 1, 0.5, 3), "between 0.5 and 3.*" + NO_ROOT),
     ],
 )

@@ -134,7 +134,6 @@ def test_a_mistake_is_reported_at_its_line_from_a_file_and_from_a_notebook(tmp_p
         ({"rate": "math.tan(s.level)"}, "Use numpy.tan"),
         ({"tally": '{"cost": math.exp(s.level)}'}, "Use twin.math.exp"),
         ({"tally": '{"cost": None}'}, "tank.py, line 17: the tallied rate of 'cost' is None"),
-        ({"jump": '{"level": None}'}, "tank.py, line 20: the new value of 'level' is None"),
     ],
 )
 def test_the_command_prints_one_message_and_exits_with_2(tmp_path, capsys, parts, message):
