@@ -6,6 +6,7 @@ or text such as "6h". Importing `twin` registers its Gymnasium environments, suc
 Where to start:
     run: Simulate a scenario under one controller, and get a `Run` with its KPIs and tables.
     bench: Compare controllers and estimators on the same disturbances, over many seeds.
+    tune: Search a controller's options for the least cost.
     Twin: Step through a simulation yourself.
     Environment, as_agent: Train a policy, and score it as any other controller.
     Model, Plant: Write down a plant of your own.
@@ -33,6 +34,8 @@ if TYPE_CHECKING:
     from twin.base.errors import InputError, SimulationError
     from twin.benchmarking.results import Benchmark
     from twin.benchmarking.running import bench
+    from twin.benchmarking.tuning.results import Tuning
+    from twin.benchmarking.tuning.running import tune
     from twin.control.protocols import Agent, Briefing, Estimate, Estimator, Failure, View
     from twin.control.readings import Reading
     from twin.engine.shop import Shop
@@ -90,6 +93,7 @@ __all__ = [
     "SimulationError",
     "Totals",
     "Trend",
+    "Tuning",
     "Twin",
     "Uncertainty",
     "VectorEnvironment",
@@ -107,6 +111,7 @@ __all__ = [
     "replay",
     "run",
     "to_minari",
+    "tune",
     "verify",
     "with_estimator",
 ]
@@ -118,6 +123,8 @@ __getattr__, __dir__ = exports(
         "base.errors": "InputError SimulationError",
         "benchmarking.results": "Benchmark",
         "benchmarking.running": "bench",
+        "benchmarking.tuning.results": "Tuning",
+        "benchmarking.tuning.running": "tune",
         "control": "",
         "control.protocols": "Agent Briefing Estimate Estimator Failure View",
         "control.readings": "Reading",

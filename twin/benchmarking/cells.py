@@ -10,6 +10,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -79,7 +80,7 @@ class Cell:
     seed: int
     trends: bool  # whether to keep the signals for the report
 
-    @property
+    @cached_property
     def key(self) -> str:
         """The name under which its result is kept."""
         return cache.key(self.contender.digest, self.seed)[:32]

@@ -34,15 +34,24 @@ class Collector:
         """Take from the store the results that still hold."""
         if self._store is None:
             return
-        for cell in self._plan.cells:
+        for cell in self.waiting():
             if result := self._store.read(cell):
                 self._note_provenance(cell, result)
                 self._results[cell.key] = result
                 self._reused.append(cell)
 
     def waiting(self) -> list[Cell]:
-        """The cells that have no result yet."""
-        return [cell for cell in self._plan.cells if cell.key not in self._results]
+        """The cells that have no result yet. Of several that are the same run, one."""
+        waiting = {cell.key: cell for cell in self._plan.cells if cell.key not in self._results}
+        return list(waiting.values())
+
+    def result_of(self, cell: Cell) -> Result:
+        """The result of a cell that is no longer waiting."""
+        return self._results[cell.key]
+
+    def doubts(self) -> list[str]:
+        """Whose runs can never be reused, and why."""
+        return list(self._doubts.values())
 
     def collect(self, finishing: Finishing) -> None:
         """Keep each result as its run finishes."""
@@ -62,7 +71,7 @@ class Collector:
         for cell in self._plan.cells:
             if "error" not in self._results[cell.key]:
                 first_runs.setdefault(cell.row[:3], self._results[cell.key])
-        notes = [*self._reuse_notes(), *self._doubts.values()]
+        notes = [*self._reuse_notes(), *self.doubts()]
         return Benchmark(rows, summarise(rows, baselines), len(self._reused), self._plan.skipped, first_runs, notes)
 
     def warnings(self) -> list[str]:

@@ -10,9 +10,10 @@ import sys
 import tempfile
 import threading
 import weakref
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +32,12 @@ from twin.benchmarking.messages import (
     Unload,
     Unloaded,
 )
+from twin.benchmarking.shipping import with_files
 
 Finishing = Generator[tuple[Cell, Result], None, None]
+Executor = Callable[[Sequence[Cell]], Finishing]
+"""Runs some cells, and yields each with its result as it finishes."""
+
 _STARTUP = 120.0  # s that imports and a first compilation may take, beyond the timeout
 
 
@@ -189,12 +194,18 @@ def _died(status: int) -> Result:
     return {"error": f"its process died, with the exit status {status}{cause}."}
 
 
-def run_locally(cells: Sequence[Cell], timeout: float, jobs: int) -> Finishing:
-    """Each cell with its result, as they finish."""
-    workers = [Worker() for _ in range(jobs)]
+def executor(jobs: int, scheduler: str | None, timeout: float) -> AbstractContextManager[Executor]:
+    """Workers on this machine or on a cluster, which last as long as a `with` block."""
+    if scheduler is None:
+        return _local_workers(jobs, timeout)
+    return _cluster(scheduler, timeout)
+
+
+@contextmanager
+def _local_workers(jobs: int, timeout: float) -> Iterator[Executor]:
+    workers: list[Worker] = []
     idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
-    for worker in workers:
-        idle.put(worker)
+    pool = ThreadPoolExecutor(jobs)
 
     def run(cell: Cell) -> tuple[Cell, Result]:
         worker = idle.get()
@@ -203,10 +214,15 @@ def run_locally(cells: Sequence[Cell], timeout: float, jobs: int) -> Finishing:
         finally:
             idle.put(worker)
 
-    pool = ThreadPoolExecutor(jobs)
-    try:
+    def execute(cells: Sequence[Cell]) -> Finishing:
+        while len(workers) < min(jobs, len(cells)):
+            workers.append(Worker())
+            idle.put(workers[-1])
         for future in as_completed([pool.submit(run, cell) for cell in cells]):
             yield future.result()
+
+    try:
+        yield execute
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
         for worker in workers:
@@ -222,8 +238,9 @@ def _run_on_cluster(cell: Cell, timeout: float) -> Result:
     return _on_this_thread.worker.run(cell, timeout)
 
 
-def run_on_cluster(cells: Sequence[Cell], timeout: float, address: str) -> Finishing:
-    """As `run_locally`. Each cell carries its files, and Dask runs a lost worker's cells again."""
+@contextmanager
+def _cluster(address: str, timeout: float) -> Iterator[Executor]:
+    """Each cell carries its files, and Dask runs a lost worker's cells again."""
     with extra("cluster"):
         import distributed
 
@@ -233,13 +250,23 @@ def run_on_cluster(cells: Sequence[Cell], timeout: float, address: str) -> Finis
         raise InputError(
             f"--scheduler {address}: no Dask scheduler answers ({error}). Start one with: dask scheduler"
         ) from None
-    with client:
-        if not client.nthreads():
-            print(f"Waiting for a worker. Start one with: dask worker {address}", file=sys.stderr)
-        futures = {client.submit(_run_on_cluster, cell, timeout, pure=False): cell for cell in cells}
+
+    def execute(cells: Sequence[Cell]) -> Finishing:
+        futures = {client.submit(_run_on_cluster, cell, timeout, pure=False): cell for cell in _packed(cells)}
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 result = future.result()
             except Exception as error:  # its workers kept dying, or lack the package
                 result = {"error": f"the cluster could not run it. {type(error).__name__}: {error}"}
             yield futures[future], result
+
+    with client:
+        if not client.nthreads():
+            print(f"Waiting for a worker. Start one with: dask worker {address}", file=sys.stderr)
+        yield execute
+
+
+def _packed(cells: Sequence[Cell]) -> list[Cell]:
+    contenders = {cell.contender.token: cell.contender for cell in cells}
+    packed = {token: with_files(contender) for token, contender in contenders.items()}
+    return [replace(cell, contender=packed[cell.contender.token]) for cell in cells]

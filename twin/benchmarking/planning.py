@@ -98,6 +98,12 @@ def parts_of(scenario: Scenario, agent: Part, estimators: list[Part], rivals: Co
     return Parts(table, agent, estimators)
 
 
+def check_suits(agent: Part, scenario: Scenario) -> None:
+    """Raise `InputError` if an agent does not exist, or is a registered one that cannot work on a scenario."""
+    if refusal := _refusal("agent", agent, scenario):
+        raise InputError(refusal)
+
+
 def _refusal(kind: str, part: Part, scenario: Scenario) -> str:
     """Why a registered part cannot work on a scenario, if it cannot. A user's own is only looked up here."""
     choice = choice_of(part)

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +12,10 @@ from twin.base.exits import exits_as_failures
 from twin.base.inputs import collecting_inputs
 from twin.benchmarking.cells import Cell
 from twin.benchmarking.collecting import Collector
-from twin.benchmarking.executors import Finishing, run_locally, run_on_cluster
+from twin.benchmarking.executors import executor
 from twin.benchmarking.planning import plan_cells
 from twin.benchmarking.results import Benchmark
-from twin.benchmarking.shipping import with_files
-from twin.benchmarking.store import ResultStore
+from twin.benchmarking.store import ResultStore, check_results_folder
 from twin.benchmarking.suites import Target, read_targets
 from twin.scenario.loading import ScenarioLike
 
@@ -80,13 +78,10 @@ def bench(
         >>> [(row["rank"], row["agent"]) for row in result.summary]
         [(1, 'pid'), (2, 'hold')]
     """
-    _check_count("seeds", 1 if seeds is None else seeds, least=1)
-    _check_count("jobs", jobs, least=1)
-    _check_count("first_seed", first_seed, least=0)
-    if not _listed(scenarios) or seconds(timeout) <= 0:
-        raise InputError("a benchmark needs a scenario or suite, and a timeout above 0.")
-    if scheduler is not None and jobs != 1:
-        raise InputError("--jobs is for local processes. With --scheduler, the cluster's workers set the pace.")
+    check_count("seeds", 1 if seeds is None else seeds, least=1)
+    check_execution(first_seed, jobs, scheduler, timeout)
+    if not _listed(scenarios):
+        raise InputError("a benchmark needs a scenario or suite.")
     settings = dict(settings or {})
     if duration is not None:
         settings["duration"] = duration
@@ -97,12 +92,16 @@ def bench(
             count = seeds or next((target.seeds for target in targets if target.seeds), _USUAL_SEEDS)
             plan = plan_cells(targets, _parts(agents), _parts(estimators), range(first_seed, first_seed + count))
         baselines = _baselines(targets, plan.cells, baseline)
-        store = None if out is None else ResultStore(Path(out), plan.cells, force)
+        store = None
+        if out is not None:
+            check_results_folder(Path(out), plan.cells, force)
+            store = ResultStore(Path(out))
         collector = Collector(plan, store, progress)
         if not fresh:
             collector.reuse()
         if waiting := collector.waiting():
-            collector.collect(_start(waiting, seconds(timeout), jobs, scheduler))
+            with executor(jobs, scheduler, seconds(timeout)) as execute:
+                collector.collect(execute(waiting))
         benchmark = collector.benchmark(baselines)
         if out is not None:
             benchmark.save(out, force=True)
@@ -122,7 +121,18 @@ def _parts(given: Any) -> list[Part]:
     return parts
 
 
-def _check_count(name: str, count: object, least: int) -> None:
+def check_execution(first_seed: int, jobs: int, scheduler: str | None, timeout: float | str) -> None:
+    """Raise `InputError` unless the arguments that say where and how runs are made are valid."""
+    check_count("jobs", jobs, least=1)
+    check_count("first_seed", first_seed, least=0)
+    if seconds(timeout) <= 0:
+        raise InputError("runs need a timeout above 0.")
+    if scheduler is not None and jobs != 1:
+        raise InputError("--jobs is for local processes. With --scheduler, the cluster's workers set the pace.")
+
+
+def check_count(name: str, count: object, least: int) -> None:
+    """Raise `InputError` unless an argument is a whole number from `least` up."""
     if not isinstance(count, int) or not least <= count < _MOST_COUNT:
         raise InputError(f"{name} must be a whole number from {least} up, not {count!r}.")
 
@@ -139,12 +149,3 @@ def _baselines(targets: Sequence[Target], cells: Sequence[Cell], chosen: str | N
         preferred = (chosen or "", label(scenario.agent), *running[:1])
         baselines[scenario.name] = next((name for name in preferred if name in running), "")
     return baselines
-
-
-def _start(cells: list[Cell], timeout: float, jobs: int, scheduler: str | None) -> Finishing:
-    if scheduler is None:
-        return run_locally(cells, timeout, min(jobs, len(cells)))
-    contenders = {cell.contender.token: cell.contender for cell in cells}
-    packed = {token: with_files(contender) for token, contender in contenders.items()}
-    cells = [replace(cell, contender=packed[cell.contender.token]) for cell in cells]
-    return run_on_cluster(cells, timeout, scheduler)

@@ -21,21 +21,14 @@ _UNREADABLE = (OSError, ValueError, KeyError, TypeError, AttributeError)
 class ResultStore:
     """`finished/` holds a file for each run, and `finished/dependencies/` the lists that many runs share."""
 
-    def __init__(self, folder: Path, cells: Sequence[Cell], force: bool) -> None:
-        """Raises `InputError` if the results of `cells` cannot be written here, or would replace others."""
+    def __init__(self, folder: Path) -> None:
+        """Raises `InputError` if the folder cannot be made."""
         self._runs = folder / "finished"
         self._lists = self._runs / "dependencies"
         self._checker = Checker()
         self._checked: dict[str, Dependencies | None] = {}  # each list that has been read; None if it is outdated
         self._written: set[str] = set()
-        force = force or _only_renews(folder / FILES[0], cells)
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            for name in FILES:
-                check_output(folder / name, force)
-            self._lists.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{folder}: cannot be used as a folder ({error.strerror}). Choose another.") from None
+        _make_folder(self._lists, folder)
 
     def read(self, cell: Cell) -> Result | None:
         """A cell's earlier result, if nothing that it depended on has changed."""
@@ -74,6 +67,21 @@ class ResultStore:
             _write_json(self._lists / f"{name}.json", {"dependencies": dependencies})
             self._written.add(name)
         return name
+
+
+def check_results_folder(folder: Path, cells: Sequence[Cell], force: bool) -> None:
+    """Raise `InputError` if the results of `cells` cannot be written in a folder, or would replace others."""
+    force = force or _only_renews(folder / FILES[0], cells)
+    _make_folder(folder, folder)
+    for name in FILES:
+        check_output(folder / name, force)
+
+
+def _make_folder(path: Path, named: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{named}: cannot be used as a folder ({error.strerror}). Choose another.") from None
 
 
 def _only_renews(results: Path, cells: Sequence[Cell]) -> bool:

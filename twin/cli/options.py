@@ -28,6 +28,10 @@ Duration = Annotated[str | None, Option("--duration", metavar="6h", help="In pla
 Assignments = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set a scenario key. May be repeated.")
 ]
+FirstSeed = Annotated[int, Option("--first-seed", metavar="N", help="Where the seeds start.")]
+Jobs = Annotated[int, Option("--jobs", metavar="N", help="Local processes.")]
+Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to run on.")]
+Timeout = Annotated[str, Option("--timeout", metavar="60s", help="A run has hung if its clock stands still so long.")]
 RunOutput = Annotated[Path | None, Option("--out", metavar="RUN.h5", help="Record the run to this file.")]
 Force = Annotated[bool, Option("--force", help="Replace an existing output, once the new one is whole.")]
 Trust = Annotated[bool, Option("--trust", help="Let the run file's scenario load the Python code that it names.")]

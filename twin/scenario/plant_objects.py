@@ -25,6 +25,7 @@ from twin.base.inputs import file_of_module
 from twin.base.pickling import ValuePickler, module_name
 from twin.compiler import cache
 from twin.modelling.plant import Plant
+from twin.modelling.tracing import trace_tally
 
 _NAME = re.compile(r"object-([0-9a-f]{16}):(\w+)")
 _DIGEST_LENGTH = 16
@@ -137,7 +138,7 @@ def _variable_of(plant: Plant) -> str:
 
 def _traced_tally(plant: Plant) -> str:
     values = casadi.SX.sym("values", len(plant.model.index))
-    tallies = dict(plant.model.call(plant.tally, values))
+    tallies = trace_tally(plant.model, plant.tally, values)
     rates = casadi.vertcat(casadi.SX(0, 1), *tallies.values())
     return casadi.Function("tally", [values], [rates]).serialize()
 

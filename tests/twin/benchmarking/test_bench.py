@@ -180,12 +180,15 @@ def test_a_cluster_gives_the_same_kpis_without_a_shared_disk_when_a_worker_is_ki
             client.wait_for_workers(2, timeout=60)
             address = client.scheduler.address
 
-        def without_the_files(*given):  # they are gone before any worker looks
+        pack = executors._packed
+
+        def without_the_files(cells):  # they are gone before any worker looks
+            packed = pack(cells)
             (tmp_path / "mine.py").unlink()
             (tmp_path / "neighbour.py").unlink()
-            return executors.run_on_cluster(*given)
+            return packed
 
-        patch.setattr("twin.benchmarking.running.run_on_cluster", without_the_files)
+        patch.setattr(executors, "_packed", without_the_files)
         with pytest.warns(UserWarning, match="which has changed since"):
             result = twin.bench("tanks-steps", **arguments, scheduler=address, progress=progress)
         assert workers[0].wait(10) == -signal.SIGKILL

@@ -4,7 +4,6 @@ import pytest
 
 import twin
 from tests.lag import Listener, scenario
-from twin.base.choices import with_estimator
 
 ESTIMATE = 7.0
 
@@ -28,7 +27,7 @@ def views_behind(estimator, **keys):
         views.append(view)
         return {}
 
-    run = twin.run(scenario(**keys), agent=with_estimator(agent, estimator))
+    run = twin.run(scenario(**keys), agent=twin.with_estimator(agent, estimator))
     return views[1:], run  # at the start, no reading has arrived
 
 
@@ -79,7 +78,7 @@ def test_the_agent_keeps_its_options_period_and_remarks_and_its_estimators_see_m
             return ["Hello."]
 
     options = {"Agent": {"level": 1.0}, "mine": {"period": 40}}
-    run = twin.run(scenario(options=options), agent={"mine": with_estimator(Agent, Checker)})
+    run = twin.run(scenario(options=options), agent={"mine": twin.with_estimator(Agent, Checker)})
     assert run.actions[["time", "u"]].values.tolist() == [[time, 1] for time in range(0, 200, 40)]
     remarks = run.events.query("category == 'remark'")["note"]
     assert list(remarks) == ["Hello."]

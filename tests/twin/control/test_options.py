@@ -1,3 +1,4 @@
+import pickle
 import tomllib
 import warnings
 from functools import partial
@@ -7,6 +8,8 @@ import pytest
 
 import twin
 from tests.lag import scenario
+from twin.benchmarking.planning import plan_cells
+from twin.benchmarking.suites import read_targets
 
 
 class Constant:
@@ -77,11 +80,13 @@ def test_options_of_an_idle_agent_pass_but_a_slip_is_named(command):
     assert "warning: options.pbrs are not used" in printed.err
 
 
-def test_tunings_run_side_by_side(tmp_path):
+def test_a_suite_plans_tunings_side_by_side(tmp_path):
     suite = tmp_path / "suite.toml"
     suite.write_text(f'runs = [{{ scenario = "lag.toml", agents = ["low={HERE}", "high={HERE}"] }}]')
     (tmp_path / "lag.toml").write_text('plant = "tests.lag:LAG"\noptions.high.level = 2.0')
-    result = twin.bench(suite, seeds=1, baseline="high")
-    costs = {row["agent"]: row["kpis"]["cost"] for row in result.results}
-    assert costs["high"] == pytest.approx(4 * costs["low"])  # the plant is linear, and its cost is a square
-    assert {row["baseline"] for row in result.summary} == {"high"}
+    plan = plan_cells(read_targets([suite], {}), [], [], range(1))
+    levels = {}
+    for cell in plan.cells:
+        parts = pickle.loads(cell.contender.parts)
+        levels[cell.contender.agent] = level_of(twin.run(parts.scenario, agent=parts.agent))
+    assert levels == {"low": 1, "high": 2}
