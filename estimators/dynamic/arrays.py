@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from estimators.dynamic.courses import held_course
 from estimators.dynamic.options import Options, assumed_uncertainty, check_option_names
-from estimators.dynamic.stepping import held_course
 from estimators.dynamic.system import AugmentedModel
 from estimators.dynamic.tracking import Tracker
 from twin import Estimate, Failure, InputError, Model, Sensor
@@ -120,7 +120,7 @@ def estimate(
     period = float(np.median(np.diff(seconds))) if len(seconds) > 1 else 1.0
     chosen = Options(**options)
     uncertainty = chosen.uncertainty(model, assumed_uncertainty(model, sensors, period), period)
-    system = AugmentedModel(model, sensors, uncertainty, period, step=period)
+    system = AugmentedModel(_with_longest_delays(model, givens), sensors, uncertainty, period, step=period)
     longest_step = step or period / _STEPS_PER_PERIOD
     tracker = Tracker(method, system, chosen, period, longest_step, memory=0.0)
     results = _track(tracker, seconds, measured, givens)
@@ -134,7 +134,7 @@ def _track(
     for row, time in enumerate(times.tolist()):
         previous = max(row - 1, 0)
         duration = time - times[previous]
-        tracker.history.add_node(time, held_course(givens[previous : previous + 1], duration))
+        tracker.extend(time, held_course(givens[previous : previous + 1], duration))
 
         tags = np.flatnonzero(np.isfinite(measured[row]))
         sample_times = np.full(len(tags), time)
@@ -183,16 +183,33 @@ def _givens(model: Model, inputs: Mapping[str, ArrayLike], rows: int) -> np.ndar
     """A row of the model's givens for each time: those in `inputs`, and the nominal values of the rest."""
     known = _table("inputs", inputs, rows)
     names = [signal.name for signal in model.givens]
+    sources = {delay.name: delay.of for delay in model.delays}
     nominal = np.array([signal.nominal for signal in model.givens], float)
     givens = np.tile(nominal, (rows, 1))
     for name, column in zip(inputs, known.T, strict=True):
         require("input, disturbance or parameter", name, names, "inputs")
+        if name in sources:
+            raise InputError(
+                f"inputs: '{name}' follows from '{sources[name]}'. Give that, or put '{name}' in the readings."
+            )
         if not np.isfinite(column).all():
             raise InputError(
                 f"inputs: '{name}' has a gap. Fill it, or give it among the readings to have it estimated."
             )
         givens[:, names.index(name)] = column
     return givens
+
+
+def _with_longest_delays(model: Model, givens: np.ndarray) -> Model:
+    """The model with each parameter that is a dead time at its longest in the rows of `givens`."""
+    longest = {}
+    for delay in model.delays:
+        if isinstance(delay.seconds, str):
+            lengths = givens[:, model.index[delay.seconds] - len(model.states)]
+            if lengths.min() < 0:
+                raise InputError(f"inputs: '{delay.seconds}' is a dead time, so it cannot be below 0.")
+            longest[delay.seconds] = float(lengths.max())
+    return model.with_values(longest)
 
 
 def _table(argument: str, columns: Mapping[str, ArrayLike], rows: int) -> np.ndarray:

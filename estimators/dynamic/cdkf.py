@@ -78,13 +78,16 @@ class CentralDifferenceFilter(ExtendedKalmanFilter):
         system = self.system
         root = _square_root(start.covariance + np.diag(node.start_noise))
         points = _sigma_points(start.mean, root)
-        for counter in node.jumps:
-            points = evaluate_along(system.jumps[counter], points, node.course.givens[:1])
+        for jump in self.jumps_at_start(node):
+            points = evaluate_along(jump, points, node.course.givens[:1])
         paths = [self.integrator.path(point, node.course) for point in points]
         ends = _moments(np.array([path[-1] for path in paths]))
 
         # Only the test for steps, and readings from inside the interval, need the sensitivity.
-        if system.step_places or node.measurements.mean_times.min(initial=1.0) < 1:
+        if system.has_taps:  # they are too closely correlated for the sigma points to show every slope
+            self.linearise(node, start.mean)
+            sensitivity = node.transition.sensitivity
+        elif system.step_places or node.measurements.mean_times.min(initial=1.0) < 1:
             sensitivity = ends.jacobian(root)
         else:
             sensitivity = np.eye(len(ends.mean))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from estimators.dynamic.courses import Course
 from estimators.dynamic.functions import CompiledFunction, evaluate_along, evaluate_with_jacobian
 from estimators.dynamic.integration import Integrator, Transition
-from estimators.dynamic.runge_kutta import Course
 from estimators.dynamic.system import AugmentedModel
 from twin.compiler.jit import compiled
 

@@ -21,7 +21,11 @@ class Diagnosis(NamedTuple):
 
 
 def diagnose(
-    innovations: np.ndarray, precision: np.ndarray, step_signatures: np.ndarray, suspects: np.ndarray
+    innovations: np.ndarray,
+    precision: np.ndarray,
+    step_signatures: np.ndarray,
+    step_ranges: np.ndarray,
+    suspects: np.ndarray,
 ) -> Diagnosis:
     """Explain surprising innovations by as few gross errors and steps as will do.
 
@@ -33,6 +37,7 @@ def diagnose(
         innovations: Each reading minus its expected value.
         precision: The inverse of the innovations' covariance.
         step_signatures: A column for each candidate step: the innovations that one of unit size would give.
+        step_ranges: For each, the largest size that is plausible. A step that hardly shows needs more, and loses.
         suspects: For each reading, whether its sensor is suspect already.
     """
     count = len(innovations)
@@ -47,6 +52,7 @@ def diagnose(
         evidence = innovations @ weighted
         information = (signatures * weighted).sum(axis=0) + _TINY
         statistics = evidence**2 / information
+        statistics[count:] -= (evidence[count:] / information[count:] / step_ranges) ** 2
         margins = np.where(sizes == 0, statistics - thresholds, 0.0)
         margins[count:] *= _STEP_PREFERENCE
         best = int(margins.argmax())

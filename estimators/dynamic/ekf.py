@@ -6,16 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.dynamic.detection import STEP_THRESHOLD, diagnose, without_readings
-from estimators.dynamic.functions import value_and_jacobian
+from estimators.dynamic.functions import CompiledFunction, value_and_jacobian
 from estimators.dynamic.history import History, Node
 from estimators.dynamic.integration import Integrator, Transition
 from estimators.dynamic.kalman import Gaussian, correct_covariance, innovation_precision, predict_covariance
+from estimators.dynamic.late_steps import late_signatures, make_room
 from estimators.dynamic.system import AugmentedModel
 from twin.compiler.jit import compiled
 
 SET_ASIDE = 1e-9  # the weight of a measurement that is not believed
 
 _STEP_VARIANCE = 4  # the process variance that makes room for a step, over the square of the step's size
+_WIDEST_STEP = 100  # times its signal's typical size, if that has no bounds
 _LINE_DRIFT_SHARE = 0.1  # of an interval's process noise, the share that a line through the readings misses
 _PATH_ERROR = 0.15  # the standard deviation of a reading's expected change, as a share of its range in the interval
 _MOST_CACHED_DURATIONS = 100
@@ -47,9 +49,11 @@ class ExtendedKalmanFilter:
         self.system = system
         self.integrator = integrator
         self.robust = robust
-        self.initial = Gaussian(system.start, np.diag(system.spread**2))
+        self._nodes: list[Node] = []  # of the history that is being filtered
         self._scan = scan
         self._noise_by_duration: dict[float, tuple[np.ndarray, np.ndarray]] = {}
+        ranges = np.minimum(system.high - system.low, _WIDEST_STEP * np.maximum(system.scales, system.spread))
+        self._step_ranges = ranges[system.step_places]
 
         inputs = [signal.name for signal in system.model.inputs]
         self._is_input = np.array([name in inputs for name in system.names])
@@ -61,23 +65,43 @@ class ExtendedKalmanFilter:
         self.refilter(history)
         return history.nodes[-1].posterior
 
+    def initial(self, node: Node) -> Gaussian:
+        """The estimate before any reading, at the very first node."""
+        return self.system.starting_estimate(node.course.givens[-1])
+
     def refilter(self, history: History) -> int:
-        """Filter again from the first node with new readings, and return that node's place."""
-        nodes = history.nodes
-        changed = (place for place, node in enumerate(nodes) if node.has_new_readings)
-        first = next(changed, len(nodes))
+        """Filter again from the first node that has changed, and return that node's place."""
+        self._nodes = history.nodes
+        earliest = len(history.nodes)
+        while True:  # a step that comes out of a dead time changes an earlier node
+            changed = (place for place, node in enumerate(history.nodes) if node.has_new_readings)
+            first = next(changed, None)
+            if first is None:
+                return earliest
+            earliest = min(earliest, first)
+            self._filter_from(first)
+
+    def _filter_from(self, first: int) -> None:
+        nodes = self._nodes
         for place in range(first, len(nodes)):
             node = nodes[place]
             previous = nodes[place - 1] if place else None
             self._prepare(node, previous)
             if place > first:
                 node.origin = None  # the estimate that it starts from has changed
-            start = previous.posterior if previous else self.initial
+            start = previous.posterior if previous else self.initial(node)
             mean, covariance = self.filter_node(node, start)
             if not math.isfinite(mean.sum() + covariance.trace()):
                 raise FloatingPointError("the estimate stopped being finite")
             node.posterior = Gaussian(self.system.clip(mean), covariance)
-        return first
+
+    def jumps_at_start(self, node: Node) -> list[CompiledFunction]:
+        """What happens to the unknowns at the start of a node's interval: the model's jumps, and the taps' writing."""
+        system = self.system
+        jumps = [system.jumps[counter] for counter in node.jumps]
+        if system.has_taps and node.duration:
+            jumps.append(system.write_taps)
+        return jumps
 
     def filter_node(self, node: Node, start: Gaussian) -> Gaussian:
         """Predict and correct: the estimate at a node, from that at the start of its interval."""
@@ -102,8 +126,8 @@ class ExtendedKalmanFilter:
         """Integrate a node's jumps and interval from `origin`, and keep the result in the node."""
         state = origin
         jump_sensitivity = None
-        for counter in node.jumps:
-            state, jacobian = value_and_jacobian(self.system.jumps[counter], state, node.course.givens[0])
+        for jump in self.jumps_at_start(node):
+            state, jacobian = value_and_jacobian(jump, state, node.course.givens[0])
             jump_sensitivity = jacobian if jump_sensitivity is None else jacobian @ jump_sensitivity
 
         if node.duration:
@@ -143,7 +167,7 @@ class ExtendedKalmanFilter:
         weights = np.zeros(path.T.shape)
         for side in (-1, 1):  # two instants that have the mean and the standard deviation of the sample times
             times = measurements.mean_times + side * measurements.time_sigmas
-            interpolation = _interpolation_weights(times, row_ends)
+            interpolation = _interpolation_weights(np.maximum(times, 0), row_ends)
             line_weights = 1 + side * measurements.extrapolations[:, None]
             weights += interpolation * line_weights / 2
         as_sampled = (weights * path.T).sum(axis=1)
@@ -174,14 +198,17 @@ class ExtendedKalmanFilter:
 
         if stuck.any():
             precision = without_readings(precision, stuck)
-        signatures = self._step_signatures(node, jacobian)
-        diagnosis = diagnose(innovations, precision, signatures, suspects)
+        nodes = self._nodes[: self._nodes.index(node) + 1]
+        earlier_signatures = late_signatures(nodes, jacobian, precision, self.system.step_places)
+        signatures = np.hstack([self._step_signatures(node, jacobian), *earlier_signatures.values()])
+        ranges = np.resize(self._step_ranges, signatures.shape[1])
+        diagnosis = diagnose(innovations, precision, signatures, ranges, suspects)
         faulty = diagnosis.gross_errors | stuck
         node.suspects = node.suspects.copy()  # it was the previous node's
         node.suspects[tags] = faulty
         if self.robust:
             node.weights[faulty] = SET_ASIDE
-        self._allow_for_steps(node, diagnosis.step_sizes)
+        self._allow_for_steps(node, list(earlier_signatures), diagnosis.step_sizes)
         return bool(diagnosis.step_sizes.any() or node.weights.min() < 1)
 
     def _step_signatures(self, node: Node, jacobian: np.ndarray) -> np.ndarray:
@@ -194,14 +221,16 @@ class ExtendedKalmanFilter:
         at_end = jacobian[:, places] * ~self._is_input[places]
         return np.concatenate([at_start, at_end], axis=1)
 
-    def _allow_for_steps(self, node: Node, sizes: np.ndarray) -> None:
-        """Widen a node's process noise for steps of these sizes, in the order of `_step_signatures`."""
+    def _allow_for_steps(self, node: Node, earlier_nodes: list[Node], sizes: np.ndarray) -> None:
+        """Widen the process noise for steps of these sizes: at a node's start and end, then at each earlier start."""
         places = self.system.step_places
-        variances = _STEP_VARIANCE * sizes**2
+        at_start, at_end, *at_earlier = np.split(_STEP_VARIANCE * sizes**2, 2 + len(earlier_nodes))
         node.start_noise = node.start_noise.copy()  # other nodes share these arrays
         node.end_noise = node.end_noise.copy()
-        node.start_noise[places] += variances[: len(places)]
-        node.end_noise[places] += variances[len(places) :]
+        node.start_noise[places] += at_start
+        node.end_noise[places] += at_end
+        for earlier, variances in zip(earlier_nodes, at_earlier, strict=True):
+            make_room(node, earlier, variances)
 
     def _prepare(self, node: Node, previous: Node | None) -> None:
         """Set a node up to be filtered, undoing whatever an earlier screening decided."""
@@ -210,6 +239,9 @@ class ExtendedKalmanFilter:
             node.has_new_readings = False
         node.weights = np.ones(len(node.measurements.tags))
         node.start_noise, node.end_noise = self._process_noise(node, previous)
+        if node.late_steps is not None:
+            node.start_noise = node.start_noise.copy()
+            node.start_noise[self.system.step_places] += node.late_steps
         if previous:
             node.suspects = previous.suspects
             node.earlier_readings = previous.transition.readings[-1:]

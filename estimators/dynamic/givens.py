@@ -8,13 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.dynamic.runge_kutta import Course
+from estimators.dynamic.courses import TIME_TOLERANCE, Course
 from twin import Briefing
 from twin.compiler.jit import compiled
 from twin.engine.actuation import move, position_during, take_setting
 from twin.engine.valves import actuator_records, settings_for, states_at_rest, within_stops
-
-TIME_TOLERANCE = 1e-6  # s; two times that are closer than this are one
 
 _ROWS_PER_LAG = 3  # a lagging actuator's path is followed by straight lines, this many in its time constant
 _MOST_ROWS_PER_SCAN = 6
@@ -71,18 +69,28 @@ class KnownGivens:
         """The givens over an interval, cut at each scan and each change. Intervals must be asked for in order."""
         parts = []
         while True:
-            while self._pending and self._pending[0].time <= start + TIME_TOLERANCE:
-                self._apply(heapq.heappop(self._pending))
+            self._apply_until(start)
             changes_inside = self._pending and self._pending[0].time < end - TIME_TOLERANCE
             stop = self._pending[0].time if changes_inside else end
-            parts.append(
-                _follow(self._records, self._states, self._values, start, stop, self._scan, self._rows_per_scan)
-            )
+            parts.append(self._follow(start, stop))
             if not changes_inside:
                 break
             start = stop
+        if self._apply_until(end):  # at the instant of its step, a disturbance already has its new value
+            parts.append(self._follow(end, end))
         givens, slopes, lengths = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         return Course(givens, slopes if slopes.any() else slopes[:0], lengths)
+
+    def _follow(self, start: float, end: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        rows_per_scan = self._rows_per_scan if end > start else 1
+        return _follow(self._records, self._states, self._values, start, end, self._scan, rows_per_scan)
+
+    def _apply_until(self, time: float) -> bool:
+        """Apply the changes that are due by a time. True if there were any."""
+        count = len(self._pending)
+        while self._pending and self._pending[0].time <= time + TIME_TOLERANCE:
+            self._apply(heapq.heappop(self._pending))
+        return len(self._pending) < count
 
     def _apply(self, change: _Change) -> None:
         if change.place < len(self._inputs):

@@ -1,17 +1,20 @@
 """The recent past as a chain of nodes, so that a late reading can be put where it belongs."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from estimators.dynamic.givens import TIME_TOLERANCE
+from estimators.dynamic.courses import TIME_TOLERANCE, Course
 from estimators.dynamic.integration import Transition
 from estimators.dynamic.kalman import Gaussian
 from estimators.dynamic.measurements import Measurements, ReadingSums
-from estimators.dynamic.runge_kutta import Course
 from estimators.dynamic.system import AugmentedModel
 from estimators.dynamic.validation import RangeCheck, StuckCheck
+
+Span = tuple[float, float]
+"""An earliest and a latest time, in seconds."""
 
 
 @dataclass(eq=False)
@@ -26,7 +29,9 @@ class Node:
         course: The givens over the interval.
         jumps: The counters of the model's jumps that happen at the interval's start.
         sums: The running sums of the interval's readings.
+        step_spans: For each delay of an unknown source, the times between which a step was, if it first shows here.
         has_new_readings: Whether the node must be filtered again.
+        late_steps: The variances that make room for steps at the interval's start, which only later nodes have shown.
 
         measurements: The readings, combined into one for each tag.
         weights: The weight of each measurement, from 1 down to nearly 0 for one that is set aside.
@@ -45,7 +50,9 @@ class Node:
     course: Course
     jumps: tuple[str, ...]
     sums: ReadingSums
+    step_spans: Sequence[Span] = ()
     has_new_readings: bool = True
+    late_steps: np.ndarray | None = None
 
     measurements: Measurements = field(init=False)
     weights: np.ndarray = field(init=False)
@@ -57,6 +64,11 @@ class Node:
     earlier_readings: np.ndarray = field(init=False)
     posterior: Gaussian = field(init=False)
     suspects: np.ndarray = field(init=False)
+
+    @property
+    def start(self) -> float:
+        """The time at which the interval starts, in seconds."""
+        return self.time - self.duration
 
 
 class History:
@@ -70,15 +82,17 @@ class History:
         self._range_check = RangeCheck(system)
         self._stuck_check = StuckCheck(system)
 
-    def add_node(self, time: float, course: Course, jumps: tuple[str, ...] = ()) -> None:
+    def add_node(
+        self, time: float, course: Course, jumps: tuple[str, ...] = (), step_spans: Sequence[Span] = ()
+    ) -> None:
         """Add a node after the last one, and forget those that are no longer needed."""
         nodes = self.nodes
         duration = time - nodes[-1].time if nodes else 0.0
-        horizon = time - duration - self._memory
+        horizon = min([time - duration, *(earliest for earliest, _ in step_spans)]) - self._memory
         while len(nodes) > self._least_nodes and nodes[2].time < horizon:
             del nodes[0]
         sums = ReadingSums(len(self._system.tags))
-        nodes.append(Node(time, duration, course, jumps, sums))
+        nodes.append(Node(time, duration, course, jumps, sums, step_spans))
 
     def add_readings(self, times: np.ndarray, tags: np.ndarray, values: np.ndarray) -> None:
         """Add readings to the nodes of their sample times. Those that are clipped, or too old, are left out."""

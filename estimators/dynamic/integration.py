@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from estimators.dynamic.courses import Course
 from estimators.dynamic.functions import evaluate_along, value_and_jacobian
-from estimators.dynamic.runge_kutta import Course
 from estimators.dynamic.stepping import SOUND, integrate
 from estimators.dynamic.system import AugmentedModel
 

@@ -1,4 +1,8 @@
-"""Which unknowns the sensors can see, by the rank test on the linearised model (Kalman 1960)."""
+"""Which unknowns the sensors can see, by the rank test on the linearised model (Kalman 1960).
+
+A direction that is hidden does no harm if it dies away by itself, since the estimate then still converges. That is
+detectability, and it is all that a long chain of stages with a sensor at each end can offer.
+"""
 
 import numpy as np
 
@@ -10,15 +14,17 @@ _TRIAL_SPREAD = 0.3  # the standard deviation of a random point, as a share of e
 _RANK_TOLERANCE = 1e-11  # of a singular value, at one operating point
 _NEW_DIRECTION_TOLERANCE = 1e-6  # of one that adds to what other points have shown
 _HIDDEN_SHARE = 1e-6  # an unknown with more of its square outside the observable subspace is unobservable
+_SLOWEST_DECAY = 1e-9  # a mode that decays by less than this share of the quickest rate counts as lasting
 _TINY = 1e-300  # keeps a divisor above 0
 
 
 def unobservable(system: AugmentedModel) -> list[str]:
-    """The names of the unknowns with a part in some direction that no reading ever depends on.
+    """The names of the unknowns that no reading depends on, or with a part in a hidden direction that lasts.
 
     The linearised model is tried near the nominal point, at several states and inputs, so that a valve that
     happens to be shut hides nothing. The estimated parameters stay put: two that act only as a product are
-    then found out. An unknown with no spread and no drift is known, and needs no sensor.
+    then found out. An unknown with no spread and no drift is known, and needs no sensor. Nor does a
+    delay's own.
     """
     random = np.random.default_rng(0)
     scales = np.where(system.spread > 0, system.spread, np.abs(system.start) + 1.0)
@@ -29,8 +35,35 @@ def unobservable(system: AugmentedModel) -> list[str]:
         observable = _observable_subspace(system, scales, point, givens)
         added = _new_directions(basis, observable, _NEW_DIRECTION_TOLERANCE)
         basis = np.vstack([basis, added])
-    hidden_shares = 1 - (basis**2).sum(axis=0)
-    return [system.names[place] for place in np.flatnonzero(hidden_shares > _HIDDEN_SHARE)]
+    lasting_shares = (_lasting_hidden_directions(system, scales, basis) ** 2).sum(axis=0)
+    is_hidden = (lasting_shares > _HIDDEN_SHARE) | ~(known | _reaches_a_reading(system))
+    is_hidden[system.helper_places] = False
+    return [system.names[place] for place in np.flatnonzero(is_hidden)]
+
+
+def _reaches_a_reading(system: AugmentedModel) -> np.ndarray:
+    """For each unknown, whether some chain of equations leads from it to a reading."""
+    reaches = np.zeros(len(system.names), bool)
+    reaches[system.readings.columns] = True
+    count = 0
+    while reaches.sum() > count:
+        count = reaches.sum()
+        for function in (system.rates, *system.jumps.values()):
+            reaches[function.columns[reaches[function.rows]]] = True
+    return reaches
+
+
+def _lasting_hidden_directions(system: AugmentedModel, scales: np.ndarray, observable: np.ndarray) -> np.ndarray:
+    """An orthonormal basis of the directions outside `observable` that do not die away at the nominal point."""
+    from scipy.linalg import schur
+
+    hidden = _new_directions(observable, np.eye(len(scales)), _NEW_DIRECTION_TOLERANCE)
+    if not len(hidden):
+        return hidden
+    state_matrix = _state_matrices(system, scales, system.start, system.nominal_givens)[0]
+    slowest = _SLOWEST_DECAY * np.abs(state_matrix).max()
+    _, directions, count = schur(hidden @ state_matrix @ hidden.T, sort=lambda real, _: real >= -slowest)
+    return directions[:, :count].T @ hidden
 
 
 def _operating_point(
@@ -56,6 +89,14 @@ def _observable_subspace(
 
     C is the Jacobian of the readings. A is that of the rates, or that of any jump.
     """
+    _, reading_jacobian = value_and_jacobian(system.readings, point, givens)
+    return _invariant_subspace(reading_jacobian * scales, _state_matrices(system, scales, point, givens))
+
+
+def _state_matrices(
+    system: AugmentedModel, scales: np.ndarray, point: np.ndarray, givens: np.ndarray
+) -> list[np.ndarray]:
+    """The Jacobian of the rates and then those of the jumps, with the unknowns in units of `scales`."""
     size = len(point)
     _, rate_jacobian = value_and_jacobian(system.rates, point, givens)
     state_matrix = np.zeros((size, size))
@@ -64,10 +105,7 @@ def _observable_subspace(
     for jump in system.jumps.values():
         _, jump_jacobian = value_and_jacobian(jump, point, givens)
         matrices.append(jump_jacobian)
-    scaled = [np.nan_to_num(matrix * scales / scales[:, None]) for matrix in matrices]
-
-    _, reading_jacobian = value_and_jacobian(system.readings, point, givens)
-    return _invariant_subspace(np.nan_to_num(reading_jacobian * scales), scaled)
+    return [matrix * scales / scales[:, None] for matrix in matrices]
 
 
 def _invariant_subspace(rows: np.ndarray, matrices: list[np.ndarray]) -> np.ndarray:

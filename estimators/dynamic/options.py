@@ -86,6 +86,10 @@ def assumed_uncertainty(model: Model, sensors: Mapping[str, Sensor], period: flo
     for tag, sensor in sensors.items():
         if sensor.deviation(1.0) > 0:
             noisy.add(sensor.signal or tag)
+    measured = {sensor.signal or tag for tag, sensor in sensors.items()}
+    for delay in model.delays:  # a disturbance that is read only after its dead time is not known until then
+        if delay.name in measured and delay.of not in measured and model[delay.of] in model.disturbances:
+            noisy.add(delay.of)
 
     drift = {}
     steps = []

@@ -8,6 +8,7 @@ import numpy as np
 
 from estimators.dynamic.givens import KnownGivens
 from estimators.dynamic.options import Options, assumed_uncertainty, check_option_names
+from estimators.dynamic.positions import PositionWatch
 from estimators.dynamic.system import AugmentedModel
 from estimators.dynamic.tracking import Tracker
 from twin import Briefing, Estimate, Failure, InputError, Sensor, View
@@ -41,6 +42,7 @@ class _DynamicEstimator:
         uncertainty = chosen.uncertainty(model, declared, period)
 
         known_names = {signal.name for signal in model.givens} - set(uncertainty.drift)
+        known_names -= {delay.name for delay in model.delays}
         sensors = self._sort_sensors(briefing, known_names)
         system = AugmentedModel(model, sensors, uncertainty, period, briefing.step)
         memory = _memory(briefing, sensors)
@@ -69,6 +71,9 @@ class _DynamicEstimator:
         rows = arrivals[arrivals["quality"] == GOOD]
         places = self._filter_places[rows["tag"]]
         filtered = places != _NOT_FILTERED
+        for tag, watch in self._watches.items():
+            own = rows[rows["tag"] == tag]
+            watch.note(own["time"], own["value"])
         for jump in self._read_givens(rows[~filtered]):
             self._extend_to(jump.time)
             self._pending_jumps += (jump.counter,)
@@ -82,28 +87,36 @@ class _DynamicEstimator:
     def _sort_sensors(self, briefing: Briefing, known_names: set[str]) -> dict[str, Sensor]:
         """Decide what each tag is used for, and return the sensors whose readings are filtered.
 
-        A sensor of a given that is not estimated is taken as exact. For an input, the commands serve in its place.
+        A sensor of a given that is not estimated is taken as exact. For an input, the commands serve in its place,
+        and the sensor only watches the valve.
         """
         filtered: dict[str, Sensor] = {}
         self._filter_places = np.full(len(briefing.sensors), _NOT_FILTERED)  # each tag's place among the filtered
         self._exact_tags: dict[int, str] = {}  # the name of the given that each reads
+        self._watches: dict[int, PositionWatch] = {}
         for number, (tag, sensor) in enumerate(briefing.sensors.items()):
             if sensor.signal not in known_names:
                 self._filter_places[number] = len(filtered)
                 filtered[tag] = sensor
             elif sensor.signal not in briefing.actuators:
                 self._exact_tags[number] = str(sensor.signal)
+            else:
+                signal = briefing.model[str(sensor.signal)]
+                place = briefing.model.givens.index(signal)
+                self._watches[number] = PositionWatch(signal, place, sensor, _memory(briefing, {tag: sensor}))
         return filtered
 
     def _extend_to(self, time: float) -> None:
         """Make the history reach `time`."""
         history = self._tracker.history
         if not history.nodes:
-            history.add_node(0.0, self._givens.over(0.0, 0.0))
+            self._tracker.extend(0.0, self._givens.over(0.0, 0.0))
         last_time = history.nodes[-1].time
         if time > last_time:
             course = self._givens.over(last_time, time)
-            history.add_node(time, course, self._pending_jumps)
+            for watch in self._watches.values():
+                watch.correct(course, last_time)
+            self._tracker.extend(time, course, self._pending_jumps)
             self._pending_jumps = ()
 
     def _read_givens(self, rows: np.ndarray) -> list[_Jump]:
@@ -115,6 +128,7 @@ class _DynamicEstimator:
             name = self._exact_tags[tag]
             self._last_values[tag] = value
             self._givens.change(time, name, value)
+            self._tracker.dead_times.revise(time, name, value)
             if name in self._counts and value > self._counts[name]:
                 rise = round(value - self._counts[name])
                 jumps += [_Jump(time, name)] * min(rise, _MOST_JUMPS)

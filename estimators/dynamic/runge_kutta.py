@@ -6,10 +6,10 @@ the non-zeros of their Jacobian.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from estimators.dynamic.courses import Course
 from estimators.dynamic.functions import CompiledFunction, evaluate_with_jacobian
 from twin.compiler.jit import call, compiled, lean
 
@@ -47,20 +47,6 @@ _ERROR_WEIGHTS = -1
 _MOST_ITERATIONS = 10  # of Newton's method in one stage
 _CONVERGED = 0.01  # a Newton step or a residual, as a share of the tolerance
 _CONTRACTION = 0.5  # a Newton step that is more than this share of the one before proves nothing
-
-
-class Course(NamedTuple):
-    """The givens over an interval, which is cut into rows.
-
-    Attributes:
-        givens: Their values at the end of each row.
-        slopes: How fast each changes in each row, per second. It has no rows if all of them hold.
-        lengths: The seconds that each row lasts.
-    """
-
-    givens: np.ndarray
-    slopes: np.ndarray
-    lengths: np.ndarray
 
 
 @lean

@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
+from estimators.dynamic.courses import Course
 from estimators.dynamic.functions import CompiledFunction, evaluate_with_jacobian
 from estimators.dynamic.runge_kutta import (
     EXPLICIT,
     IMPLICIT,
     MOST_STAGES,
-    Course,
     advance_sensitivity,
     copy_into,
     givens_at,
@@ -48,13 +48,6 @@ _LEAST_COARSE_STEPS = 4  # in an interval; longer steps than the accurate one ne
 
 _MOST_POWERS = 12  # of the Jacobian, in bounding its quickest rate
 _SHIFT = 0.1  # added to its diagonal, as a share of the rate that is of no concern
-
-
-@compiled
-def held_course(givens: np.ndarray, duration: float) -> Course:
-    """The course in which each row of `givens` holds for an equal part of `duration` seconds."""
-    lengths = np.full(len(givens), duration / len(givens))
-    return Course(givens, np.empty((0, givens.shape[1])), lengths)
 
 
 @compiled

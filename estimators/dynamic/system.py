@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import casadi
 import numpy as np
 
-from estimators.dynamic.functions import CompiledFunction, compile_with_jacobian
+from estimators.dynamic.delay_forms import DelayForm, RememberedForm, choose_forms, pade_form
+from estimators.dynamic.functions import CompiledFunction, compile_with_jacobian, value_and_jacobian
+from estimators.dynamic.kalman import Gaussian
 from twin import InputError, Model, Sensor, Signal
 from twin.base.errors import require
 from twin.base.settings import split_sigma
@@ -16,6 +19,7 @@ _SPREAD_OF_NOMINAL = 0.1  # the default spread, as a share of the nominal value
 _SPREAD_OF_RANGE = 0.05  # or of the range, if the nominal value is 0
 _LEAST_RELATIVE_SIGMA = 1e-7  # no reading is taken to be exact, or the innovations' covariance could be singular
 _LEAST_VARIANCE = 1e-18
+_SETTLING_STEPS = 5  # of Newton's method, for the starting values in a recycle
 
 
 def default_spread(signal: Signal) -> float:
@@ -34,9 +38,11 @@ def typical_sizes(signals: Iterable[Signal]) -> np.ndarray:
 class AugmentedModel:
     """A model and its sensors as an estimator sees them.
 
-    The unknowns are the model's states, the sensors' own states, and the estimated givens, in that order. A sensor
-    gets a state for its coloured noise, and one for a lag that is longer than a scan and than a third of the period.
-    A briefer lag is taken as a delay of its readings, less the half scan that sampling hides.
+    The unknowns are the model's states, the sensors' own, the delays' own, the estimated givens and the delays' taps,
+    in that order. The givens are the model's, and then the delays' own.
+
+    A sensor gets a state for its coloured noise, and one for a lag that is longer than a scan and than a third of the
+    period. A briefer lag is taken as a delay of its readings, less the half scan that sampling hides.
 
     Args:
         model: The plant's model, with its nominal values.
@@ -44,13 +50,16 @@ class AugmentedModel:
         uncertainty: What is not known exactly. A given that has a drift is estimated.
         period: The time between two estimates, in seconds.
         step: The plant's scan, in seconds.
+        all_pade: Whether every delay is approximated by states, which leaves plain differential equations.
 
     Attributes:
         tags: The sensors' tags. Elsewhere a tag is its place in this tuple.
         sensors: The sensor of each tag.
         measured_signals: The signal that each tag measures.
         delays: How long before its sample time each tag's reading was true, in seconds.
+        forms: The form of each delay.
         names: The names of the unknowns.
+        helper_places: The places of those that belong to a delay.
         state_count: How many of the unknowns have a rate. The rest keep their value over an interval.
         start: Each unknown's nominal value.
         low: Its lower bound.
@@ -59,28 +68,68 @@ class AugmentedModel:
         spread: The standard deviation of its starting value.
         drift_variances: The variance of its unexplained change in one second.
         step_places: The places of the unknowns that may change all at once.
-        nominal_givens: The nominal value of each of the model's givens.
-        reported: The names of the states, the estimated givens and the outputs.
+        given_places: The place of each given, by name.
+        nominal_givens: The nominal value of each given.
+        reported: The names of the states, the estimated givens, the delayed signals and the outputs.
         rates: The compiled rates of the states.
         readings: The compiled reading of each tag, without white noise.
         report: The compiled values of `reported`.
         jumps: For each of the model's jump counters, the compiled unknowns after that jump.
+        has_taps: Whether any delay has taps. Only then are the next two compiled.
+        sources: The compiled source of each such delay.
+        write_taps: The compiled unknowns after the taps that are due have been written.
     """
 
     def __init__(
-        self, model: Model, sensors: Mapping[str, Sensor], uncertainty: Uncertainty, period: float, step: float
+        self,
+        model: Model,
+        sensors: Mapping[str, Sensor],
+        uncertainty: Uncertainty,
+        period: float,
+        step: float,
+        all_pade: bool = False,
     ) -> None:
         _check_uncertainty(model, uncertainty)
         self.model = model
-        self.nominal_givens = np.array([signal.nominal for signal in model.givens], float)
-        self._estimated = [signal for signal in model.givens if signal.name in uncertainty.drift]
+        self._uncertainty = uncertainty
+        self._period = period
+        self._step = step
+        lengths = [delay.seconds for delay in model.delays]
+        estimated = [signal for signal in model.givens if signal.name in uncertainty.drift]
+        self._estimated = [replace(signal, low=0.0) if signal.name in lengths else signal for signal in estimated]
         self._describe_sensors(sensors, period, step)
+        self._describe_delays(all_pade)
         self._describe_unknowns(uncertainty)
         self._compile()
 
+    def with_all_pade(self) -> "AugmentedModel":
+        """The same system as plain differential equations."""
+        if not self.forms:
+            return self
+        sensors = dict(zip(self.tags, self.sensors, strict=True))
+        return AugmentedModel(self.model, sensors, self._uncertainty, self._period, self._step, all_pade=True)
+
+    def starting_estimate(self, givens: np.ndarray) -> Gaussian:
+        """The estimate before any reading. Each delay's source has always had its starting value, error and all."""
+        covariance = np.diag(self.spread**2)
+        copies = self._copy_places
+        if not copies:
+            return Gaussian(self.start, covariance)
+
+        mean = self.start.copy()
+        for _ in range(_SETTLING_STEPS):  # in a recycle, a source depends on its own copies
+            sources, jacobian = value_and_jacobian(self._copied_sources, mean, givens)
+            inverse = np.linalg.pinv(np.eye(len(copies)) - jacobian[:, copies])
+            mean[copies] += inverse @ np.nan_to_num(sources - mean[copies])
+        jacobian[:, self.helper_places] = 0.0
+        transform = np.eye(len(mean))
+        transform[self._settled_places] = 0.0
+        transform[copies] = inverse @ jacobian
+        return Gaussian(mean, transform @ covariance @ transform.T)
+
     def clip(self, unknowns: np.ndarray) -> np.ndarray:
         """A copy of the unknowns, moved inside their bounds."""
-        return unknowns.clip(self.low, self.high)
+        return unknowns.clip(self._clip_low, self._clip_high)
 
     def reading_variances(self, tags: np.ndarray, values: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """The variance of the mean of `counts` readings of each tag. Rounding averages out only under noise."""
@@ -115,9 +164,26 @@ class AugmentedModel:
             if sensor.coloured_sigma:
                 self._noise_states[tag] = f"{self.tags[tag]}.noise"
 
+    def _describe_delays(self, all_pade: bool) -> None:
+        model = self.model
+        spreads = {signal.name: self._spread_of(signal) for signal in self._estimated}
+        self.forms: list[DelayForm] = choose_forms(model, spreads, spreads, self._period)
+        if all_pade:
+            self.forms = [pade_form(model, form.delay) for form in self.forms]
+        self.has_taps = any(form.taps for form in self.forms)
+        own_givens = [name for form in self.forms for name in form.givens]
+        names = [*(signal.name for signal in model.givens), *own_givens]
+        self.given_places = {name: place for place, name in enumerate(names)}
+        self.nominal_givens = np.zeros(len(names))
+        self.nominal_givens[: len(model.givens)] = [signal.nominal for signal in model.givens]
+
+    def _spread_of(self, signal: Signal) -> float:
+        return self._uncertainty.spread.get(signal.name, default_spread(signal))
+
     def _describe_unknowns(self, uncertainty: Uncertainty) -> None:
         states = [*self.model.states, *self._sensor_states()]
-        unknowns = [*states, *self._estimated]
+        states += [state for form in self.forms for state in form.states]
+        unknowns = [*states, *self._estimated, *(tap for form in self.forms for tap in form.taps)]
         self.state_count = len(states)
         self.names = tuple(signal.name for signal in unknowns)
         self.start = np.array([signal.nominal for signal in unknowns], float)
@@ -125,7 +191,7 @@ class AugmentedModel:
         self.high = np.array([signal.high for signal in unknowns], float)
         self.scales = typical_sizes(unknowns)
 
-        spreads = [uncertainty.spread.get(signal.name, default_spread(signal)) for signal in unknowns]
+        spreads = [self._spread_of(signal) for signal in unknowns]
         drifts = [uncertainty.drift.get(name, 0.0) for name in self.names]
         self.spread = np.array(spreads, float)
         self.drift_variances = np.array(drifts, float) ** 2
@@ -134,11 +200,36 @@ class AugmentedModel:
             place = self.names.index(name)
             self.spread[place] = sensor.coloured_sigma
             self.drift_variances[place] = 2 * sensor.coloured_sigma**2 / sensor.coloured_time
+        self._describe_helpers()
 
         estimated = [signal.name for signal in self._estimated]
         for name in uncertainty.steps:
             require("estimated input or disturbance", name, estimated, "steps")
         self.step_places = [self.names.index(name) for name in uncertainty.steps]
+
+    def _describe_helpers(self) -> None:
+        """Give the delays' own unknowns the size of their source. Taps are clipped to its bounds, but have none."""
+        self._clip_low = self.low.copy()
+        self._clip_high = self.high.copy()
+        self.helper_places: list[int] = []
+        self._settled_places: list[int] = []  # of those whose starting value follows from the source's
+        self._copy_places = [self.names.index(copy.name) for form in self.forms for copy in form.copies()]
+        for form in self.forms:
+            delayed = self.model[form.delay.name]
+            states = [self.names.index(state.name) for state in form.states]
+            taps = [self.names.index(tap.name) for tap in form.taps]
+            settled = states + taps
+            if isinstance(form, RememberedForm):
+                settled = taps
+                self.spread[states] = 1.0
+                self.drift_variances[states] = 2 / form.period
+            self.spread[settled] = default_spread(delayed)
+            self.scales[settled] = typical_sizes([delayed])
+            if form.delay.of in self.names:
+                self._clip_low[taps] = delayed.low
+                self._clip_high[taps] = delayed.high
+            self.helper_places += states + taps
+            self._settled_places += settled
 
     def _sensor_states(self) -> list[Signal]:
         """The lagged values, which start at their signals' nominal ones, and then the coloured noises."""
@@ -151,19 +242,22 @@ class AugmentedModel:
     def _compile(self) -> None:
         model = self.model
         unknowns = casadi.SX.sym("unknowns", len(self.names))
-        known = casadi.SX.sym("known", len(model.givens))
+        known = casadi.SX.sym("known", len(self.given_places))
         states = unknowns[: len(model.states)]
 
         # An estimated given takes its value from the unknowns, and not from the known givens.
-        symbols = _by_name(model.givens, known)
+        symbols = dict(zip(self.given_places, known.elements(), strict=True))
         symbols.update(zip(self.names, unknowns.elements(), strict=True))
+        symbols.update({form.delay.name: form.value(symbols) for form in self.forms})
         givens = _column(symbols[signal.name] for signal in model.givens)
         model_rates, outputs = model.function(states, givens)
         symbols.update(_by_name(model.outputs, outputs))
 
-        reported = (*model.states, *self._estimated, *model.outputs)
+        delayed = [model[form.delay.name] for form in self.forms]
+        reported = (*model.states, *self._estimated, *delayed, *model.outputs)
         self.reported = tuple(signal.name for signal in reported)
-        rates = casadi.vertcat(model_rates, *self._sensor_rates(symbols))
+        delay_rates = [rate for form in self.forms for rate in form.rates(symbols)]
+        rates = casadi.vertcat(model_rates, *self._sensor_rates(symbols), *delay_rates)
         readings = _column(self._reading(tag, symbols) for tag in range(len(self.tags)))
         report = _column(symbols[name] for name in self.reported)
         self.rates = compile_with_jacobian(rates, unknowns, known)
@@ -175,6 +269,20 @@ class AugmentedModel:
             unchanged = unknowns[len(model.states) :]
             after = casadi.vertcat(jump(states, givens), unchanged)
             self.jumps[counter] = compile_with_jacobian(after, unknowns, known)
+        self._compile_delays(symbols, unknowns, known)
+
+    def _compile_delays(self, symbols: Mapping[str, casadi.SX], unknowns: casadi.SX, known: casadi.SX) -> None:
+        if self._copy_places:
+            copied = _column(symbols[form.delay.of] for form in self.forms for _ in form.copies())
+            self._copied_sources = compile_with_jacobian(copied, unknowns, known)
+        if self.has_taps:
+            tapped = [form for form in self.forms if isinstance(form, RememberedForm) and form.taps]
+            written = dict(symbols)
+            for form in tapped:
+                written.update(form.written_taps(symbols))
+            sources = _column(symbols[form.delay.of] for form in tapped)
+            self.sources = compile_with_jacobian(sources, unknowns, known)
+            self.write_taps = compile_with_jacobian(_column(written[name] for name in self.names), unknowns, known)
 
     def _sensor_rates(self, symbols: Mapping[str, casadi.SX]) -> list[casadi.SX]:
         """The rates of the states in `_sensor_states`."""

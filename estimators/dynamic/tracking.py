@@ -1,19 +1,23 @@
 """One method at work on one system: readings and known inputs go in, and estimates come out."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from estimators.dynamic.cdkf import CentralDifferenceFilter
 from estimators.dynamic.collocation import Collocation
+from estimators.dynamic.courses import TIME_TOLERANCE, Course
+from estimators.dynamic.dead_times import DeadTimes
 from estimators.dynamic.ekf import ExtendedKalmanFilter
 from estimators.dynamic.functions import value_and_jacobian
 from estimators.dynamic.history import History
 from estimators.dynamic.integration import Integrator
+from estimators.dynamic.kalman import Gaussian
 from estimators.dynamic.observability import unobservable
 from estimators.dynamic.options import Options
-from estimators.dynamic.stepping import held_course
 from estimators.dynamic.system import AugmentedModel
 from estimators.dynamic.window import MovingHorizonEstimator
 from twin import Estimate, Failure, InputError
@@ -23,7 +27,7 @@ METHODS = ("ekf", "cdkf", "mhe-rk4", "mhe-collocation")
 
 
 class Tracker:
-    """Runs a method. Add nodes and readings to `history`, and then ask for the `estimate`.
+    """Runs a method. `extend` it, add readings to its `history`, and then ask for the `estimate`.
 
     Args:
         method: One of `METHODS`.
@@ -44,6 +48,22 @@ class Tracker:
         self._new_solver = partial(_build_solver, method, system, options, scan, longest_step)
         self._solver = self._new_solver()
         self.history = History(system, memory, self._solver.least_nodes)
+        self.dead_times = DeadTimes(system, Integrator(system, longest_step))
+
+    def extend(self, time: float, course: Course, jumps: tuple[str, ...] = ()) -> None:
+        """Go on to `time`, with the course of the model's known givens since the last node, and any jumps there."""
+        history = self.history
+        if not history.nodes:
+            history.add_node(time, self.dead_times.start(time, course))
+            return
+        if not self.system.forms:
+            history.add_node(time, course, jumps)
+            return
+        first = history.nodes[-1].time
+        parts = math.ceil((time - first - TIME_TOLERANCE) / self.dead_times.longest_interval)
+        for start, end in pairwise(np.linspace(first, time, max(parts, 1) + 1).tolist()):
+            part = self.dead_times.extend(course, first, start, end)
+            history.add_node(end, part, jumps if start == first else (), self.dead_times.step_spans(start, end))
 
     def estimate(self, jumps: Sequence[str] = ()) -> Estimate | Failure:
         """The estimate at the history's last node, after any jumps there. A failure restarts it from nominal."""
@@ -54,6 +74,7 @@ class Tracker:
             self._restart()
             return Failure(f"{error}. It starts again from the nominal state")
 
+        self.dead_times.estimate = Gaussian(mean, covariance)
         system = self.system
         givens = self.history.nodes[-1].course.givens[-1]
         for counter in jumps:
@@ -68,7 +89,7 @@ class Tracker:
         last = self.history.nodes[-1]
         self._solver = self._new_solver()
         self.history.nodes.clear()
-        self.history.add_node(last.time, held_course(last.course.givens[-1:], 0.0))
+        self.extend(last.time, last.course)
 
     def _by_name(self, values: np.ndarray) -> dict[str, float]:
         return dict(zip(self.system.reported, values.tolist(), strict=True))
@@ -84,7 +105,7 @@ class Tracker:
 
 
 def _check_observable(method: str, system: AugmentedModel) -> None:
-    hidden = unobservable(system)
+    hidden = unobservable(system.with_all_pade())
     if hidden:
         names = ", ".join(repr(name) for name in hidden)
         raise InputError(

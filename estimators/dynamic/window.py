@@ -86,7 +86,7 @@ class MovingHorizonEstimator(ExtendedKalmanFilter):
         # Once nodes were forgotten, the oldest only holds the estimate that the rest start from.
         oldest_usable = 1 if nodes[0].duration else 0
         first = max(len(nodes) - self._options.window, oldest_usable)
-        arrival = self._arrival_cost(nodes[first - 1]) if first else self.initial
+        arrival = self._arrival_cost(nodes[first - 1]) if first else self.initial(nodes[0])
         self._optimise(nodes[first:], arrival)
 
         mean, covariance = nodes[-1].posterior
@@ -212,7 +212,7 @@ class MovingHorizonEstimator(ExtendedKalmanFilter):
                 active[place] = bound
 
         clipped = system.clip(stage.optimum)
-        broken = np.abs(clipped - stage.optimum) > _BOUND_SLACK * stage.tolerance
+        broken = outside & (np.abs(clipped - stage.optimum) > _BOUND_SLACK * stage.tolerance)
         for place in np.flatnonzero(broken).tolist():
             if place not in stage.active_bounds:
                 active[place] = clipped[place]

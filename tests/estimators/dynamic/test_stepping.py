@@ -9,8 +9,9 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from estimators.dynamic import estimate
+from estimators.dynamic.courses import held_course
 from estimators.dynamic.functions import compile_with_jacobian
-from estimators.dynamic.stepping import SOUND, held_course, integrate
+from estimators.dynamic.stepping import SOUND, integrate
 from tests.estimators.dynamic.cases import METHODS
 from twin import Model, Signal
 
