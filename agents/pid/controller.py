@@ -21,7 +21,7 @@ class Pid:
     Args:
         briefing: What is known of the plant.
         loops: For the name of a controlled signal, any of `control`, `tag`, `gain`, `reset_time`, `rate_time`,
-            `scheduled`, `reserve` and `enabled`. The rest are designed around these.
+            `scheduled`, `reserve`, `back_off` and `enabled`. The rest are designed around these.
         sensitivity: The highest peak of sensitivity that a loop may have. Lower is slower and more robust.
 
     Raises:
@@ -50,6 +50,9 @@ class Pid:
         """What it has to say since the last call: at first, its pairing and gains."""
         said = self._unsaid
         self._unsaid = []
+        for loop in self._loops:
+            said += loop.remarks
+            loop.remarks.clear()
         return said
 
     @classmethod
@@ -73,12 +76,12 @@ def _design(briefing: Briefing, options: Mapping[str, Any]) -> Design:
     instruments = (briefing.sensors, briefing.intervals, briefing.delays, briefing.stale_after, briefing.actuators)
     task = (briefing.controls, briefing.setpoints, briefing.period, briefing.batch, checked)
     facts = repr((model.signals, model.delays, instruments, task))
-    return _remembered(_Request(model.function, facts, briefing, checked))
+    return _remembered(_Request((model.function, briefing.tally), facts, briefing, checked))
 
 
 @dataclass(frozen=True)
 class _Request:
-    """Two requests are equal if their equations and all the facts that a design uses are."""
+    """Two requests are equal if their equations, their cost and all the facts that a design uses are."""
 
     equations: Any
     facts: str

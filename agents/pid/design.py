@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from agents.pid.criteria import ClosedLoops, Criteria
 from agents.pid.options import WHERE, Options
 from agents.pid.pairing import Pairing, Pairings
-from agents.pid.process import Process, Target, find_process
+from agents.pid.process import Process, find_process
 from agents.pid.response import Gains, sampled_response
 from agents.pid.schedule import Characteriser, characteriser
 from agents.pid.stability import SampledPlant
-from agents.pid.tuning import Given, Tuner
+from agents.pid.targets import Target
+from agents.pid.tuning import Given, tune
 from twin import Briefing, InputError, Signal
 
 _MOST_PAIRINGS = 3  # that are tuned and compared
@@ -44,6 +46,7 @@ class LoopDesign:
         relative_gain: That of this pair.
         reserve: A spare control, which it moves while the first is at a stop.
         scale: The function of the reading and of the set-point on which it works, if its gain is scheduled.
+        longest_swing: The longest half cycle, in seconds, of an oscillation for which it cuts its gain. 0 for none.
     """
 
     target: Target
@@ -51,13 +54,15 @@ class LoopDesign:
     relative_gain: float
     reserve: Drive | None = None
     scale: Characteriser | None = None
+    longest_swing: float = 0.0
 
 
 @dataclass(frozen=True)
 class Design:
-    """All loops, and the sentences that describe them."""
+    """All loops, their highest peak of sensitivity (infinite if they are unstable), and the sentences on them."""
 
     loops: tuple[LoopDesign, ...]
+    sensitivity: float
     remarks: tuple[str, ...]
 
 
@@ -78,7 +83,7 @@ class _Designer:
 
     def design(self) -> Design:
         pairing, gains = self._choose()
-        gains, warnings = self._with_users_gains(pairing, gains)
+        gains, is_stable = self._with_users_gains(pairing, gains)
         spare = [place for place in range(len(self._process.controls)) if place not in pairing.inputs]
         loops = []
         for loop, output in enumerate(pairing.outputs):
@@ -88,10 +93,17 @@ class _Designer:
                 designed = replace(designed, reserve=self._take_reserve(pairing, gains, loop, spare))
             if self._wishes[output].scheduled:
                 designed = replace(designed, scale=self._scale(pairing, gains, loop))
+            if self._wishes[output].back_off:
+                designed = replace(designed, longest_swing=self._longest_swing(pairing, gains, loop))
             loops.append(designed)
         remarks = [sentence for loop in loops for sentence in _described(loop)]
-        remarks += [*self._process.remarks, *self._on_the_whole(pairing, gains, loops), *warnings]
-        return Design(tuple(loops), tuple(remarks))
+        remarks += [*self._process.remarks, *self._on_the_whole(pairing, loops)]
+        if not is_stable:
+            remarks.append(f"With the settings in {WHERE}.loops, the loops are UNSTABLE on the linear model.")
+            return Design(tuple(loops), math.inf, tuple(remarks))
+        peak = self._closed(pairing, gains).peak
+        remarks.append(f"On the linear model the loops are stable, and the highest peak of sensitivity is {peak:.2f}.")
+        return Design(tuple(loops), peak, tuple(remarks))
 
     # Pairing.
 
@@ -122,7 +134,7 @@ class _Designer:
             gains = self._tuned(pairing, [self._free(pairing, loop) for loop in range(len(pairing.outputs))])
             if gains is None:
                 continue
-            errors = np.log(self._tuner(pairing).tracking(np.array(gains))).sum() + 2 * pairing.weakness
+            errors = float(self._closed(pairing, gains).setpoint_errors) + 2 * pairing.weakness
             if errors < least - _CLEARLY_BETTER:
                 best = pairing, gains
                 least = errors
@@ -139,7 +151,7 @@ class _Designer:
 
     # Tuning.
 
-    def _tuner(self, pairing: Pairing) -> Tuner:
+    def _criteria(self, pairing: Pairing) -> Criteria:
         process = self._process
         jitter = []
         for place in pairing.inputs:
@@ -147,9 +159,13 @@ class _Designer:
             share = _COSTLY_JITTER if process.briefing.actuators[control.name].move_cost else _JITTER
             jitter.append(share * (control.high - control.low))
         noise = [process.noise(output) for output in pairing.outputs]
-        alone = np.full(len(noise), pairing.is_sound and not self._response.unstable)
+        integrity = pairing.is_sound and not self._response.unstable
+        prices = None if process.prices is None else process.prices[list(pairing.outputs)]
         response = self._response.between(pairing.outputs, pairing.inputs)
-        return Tuner(response, np.array(noise), np.array(jitter), self._options.sensitivity, alone)
+        return Criteria(response, np.array(noise), np.array(jitter), self._options.sensitivity, integrity, prices)
+
+    def _closed(self, pairing: Pairing, gains: Sequence[Gains]) -> ClosedLoops:
+        return ClosedLoops(self._criteria(pairing), np.array(gains))
 
     def _free(self, pairing: Pairing, loop: int) -> Given:
         """Nothing given, but for no derivative where a reading or a command moves in steps."""
@@ -165,7 +181,7 @@ class _Designer:
 
     def _tuned(self, pairing: Pairing, given: Sequence[Given]) -> list[Gains] | None:
         """Gains that pass the check of the whole design, with the free ones detuned until they do."""
-        gains = self._tuner(pairing).tune(given)
+        gains = tune(self._criteria(pairing), given)
         if gains is None:
             return None
         plant = self._sampled(pairing)
@@ -183,22 +199,20 @@ class _Designer:
         margin = 1 + 0.5 / (self._options.sensitivity - 1)
         return plant.is_stable(gains) and plant.is_stable(_scaled(gains, is_free, min(margin, 1.5)))
 
-    def _with_users_gains(self, pairing: Pairing, gains: list[Gains] | None) -> tuple[list[Gains], list[str]]:
-        """The user's gains with the rest tuned around them, and a warning if they are unstable."""
+    def _with_users_gains(self, pairing: Pairing, gains: list[Gains] | None) -> tuple[list[Gains], bool]:
+        """The user's gains with the rest tuned around them, and whether they are stable."""
         wished = [self._wishes[output].settings for output in pairing.outputs]
         if gains is not None and all(value is None for settings in wished for value in settings):
-            return gains, []
+            return gains, True
         given = [_overridden(self._free(pairing, loop), settings) for loop, settings in enumerate(wished)]
         tuned = self._tuned(pairing, given)
         if tuned is not None:
-            return tuned, []
+            return tuned, True
         if gains is None and any(value is None for settings in given for value in settings):
             raise self._no_design()
         beneath: Sequence[Given] = gains or given
         merged = [Gains(*_overridden(*pair)) for pair in zip(beneath, wished, strict=True)]
-        if self._sampled(pairing).is_stable(merged):
-            return merged, []
-        return merged, [f"With the settings in {WHERE}.loops, the loops are UNSTABLE on the linear model."]
+        return merged, self._sampled(pairing).is_stable(merged)
 
     def _take_reserve(self, pairing: Pairing, gains: list[Gains], loop: int, spare: list[int]) -> Drive | None:
         """The strongest spare control that can stand in for a loop's own. It is removed from `spare`."""
@@ -215,19 +229,25 @@ class _Designer:
         return None
 
     def _scale(self, pairing: Pairing, gains: list[Gains], loop: int) -> Characteriser | None:
-        tuner = self._tuner(pairing)
-        settings = np.array(gains)
-        sensitivity = np.abs(tuner.sensitivities(settings)[:, loop, loop])
+        closed = self._closed(pairing, gains)
+        sensitivity = closed.sizes[:, loop, loop]
         critical = self._response.frequencies[np.argmax(sensitivity > 0.95 * sensitivity.max())]
-        quiet_up_to = _SCHEDULED_JITTER * tuner.jitter[loop] / tuner.command_noise(settings)[loop]
+        quiet_up_to = _SCHEDULED_JITTER * self._criteria(pairing).jitter[loop] / closed.command_noise[loop]
         most = float(np.clip(quiet_up_to, 1.0, _HIGHEST_FACTOR))
         held = [self._process.targets[output] for output in pairing.outputs]
         controls = [self._process.controls[place].name for place in pairing.inputs]
         return characteriser(self._process, held, controls, loop, critical, most)
 
+    def _longest_swing(self, pairing: Pairing, gains: list[Gains], loop: int) -> float:
+        """An unstable plant needs its gain, and a control with levels always swings."""
+        if self._response.unstable or self._process.controls[pairing.inputs[loop]].levels:
+            return 0.0
+        amplifies = self._closed(pairing, gains).sizes[:, loop, loop] > 1
+        return math.pi / float(self._response.frequencies[amplifies].min(initial=math.inf))
+
     # Remarks.
 
-    def _on_the_whole(self, pairing: Pairing, gains: list[Gains], loops: Sequence[LoopDesign]) -> list[str]:
+    def _on_the_whole(self, pairing: Pairing, loops: Sequence[LoopDesign]) -> list[str]:
         remarks = []
         for place, target in enumerate(self._process.targets):
             if place not in pairing.outputs:
@@ -238,11 +258,6 @@ class _Designer:
                 remarks.append(f"'{control.name}' is not moved.")
         if len(loops) > 1 and not pairing.is_sound:
             remarks.append("These loops need each other: if one opens or reaches a stop, the rest may be unstable.")
-        tuner = self._tuner(pairing)
-        if tuner.is_stable(np.array(gains)):
-            remarks.append(
-                f"On the linear model, the highest peak of sensitivity is {tuner.peak(np.array(gains)):.2f}."
-            )
         return remarks
 
 

@@ -3,10 +3,12 @@
 import math
 
 from agents.pid.design import Drive, LoopDesign
+from agents.pid.oscillation import OscillationGuard
 from agents.pid.parts import PidLaw, clip, is_good
 from twin import Briefing, View
 
 _SAME_COMMAND = 1e-6  # of a control's span
+_NOISE_BAND = 4.0  # standard deviations of a reading
 
 
 class Output:
@@ -23,7 +25,7 @@ class Output:
         actuator = briefing.actuators[self.control.name]
         span = self.control.high - self.control.low
         self._reach = span * briefing.period / actuator.travel_time if actuator.travel_time else math.inf
-        self._tolerance = _SAME_COMMAND * span + actuator.resolution
+        self._tolerance = _SAME_COMMAND * span
         self._tracking = self.law.reset_share / (1 + self.law.reset_share)
         self.start_from(self.control.nominal)
 
@@ -34,9 +36,13 @@ class Output:
         self._sent = command
         self._rounded_off = 0.0
 
-    def was_overruled(self, view: View) -> bool:
-        """Whether the command in force is not the last that this output gave."""
-        return abs(view.commands[self.control.name] - self._sent) > self._tolerance
+    def yield_if_overruled(self, view: View) -> bool:
+        """If the command in force is not the last that this output gave, go on from it, and say so."""
+        command = view.commands[self.control.name]
+        is_overruled = abs(command - self._sent) > self._tolerance
+        if is_overruled:
+            self.start_from(command)
+        return is_overruled
 
     def command(self, move: float, low: float, high: float) -> float:
         """The command after a move, between two limits."""
@@ -69,6 +75,11 @@ class Loop:
         self._setpoint = self._target.setpoint.nominal
         self._home = 0.0  # where the reserve rests
         self._helping = 0.0  # the sign of the error that the reserve is helping against, or 0
+        control = design.drive.control
+        self._band = _NOISE_BAND * briefing.sensors[self._target.tag].deviation(self._setpoint)
+        self._guard = OscillationGuard(design.longest_swing, self._band, control.high - control.low, briefing.period)
+        self._has_backed_off = False
+        self.remarks: list[str] = []
 
     def take_over(self, view: View) -> None:
         """Start from the commands in force. Only at the start of a run is a changed set-point answered as a step."""
@@ -76,13 +87,15 @@ class Loop:
             output.start_from(view.commands[output.control.name])
         self._home = self._outputs[-1].position
         self._helping = 0.0
+        self._guard.forget()
         self._last_good = -math.inf
         self._setpoint = self._read_setpoint(view) if view.time else self._target.setpoint.nominal
 
     def act(self, view: View) -> dict[str, float]:
         """This period's commands."""
-        if any(output.was_overruled(view) for output in self._outputs):
-            self.take_over(view)
+        self._main.yield_if_overruled(view)
+        if self._reserve is not None and self._reserve.yield_if_overruled(view):
+            self._home = self._reserve.position
         if not is_good(view, self._target.tag):
             return {}
         reading = self._scale(view[self._target.tag])
@@ -90,13 +103,32 @@ class Loop:
             for output in self._outputs:
                 output.law.restart(self._scale(self._setpoint) - reading)
         self._last_good = view.time
-        self._setpoint = self._read_setpoint(view)
+        self._follow_setpoint(view)
+        self._watch_for_oscillation(view)
         error = self._scale(self._setpoint) - reading
-        move = self._main.law.move(error, -reading)
+        move = self._guard.factor * self._main.law.move(error, -reading)
         control = self._main.control
         if self._reserve is None:
             return {control.name: self._main.command(move, control.low, control.high)}
-        return self._split(move, self._reserve.law.move(error, -reading), error)
+        return self._split(move, self._guard.factor * self._reserve.law.move(error, -reading), error)
+
+    def _follow_setpoint(self, view: View) -> None:
+        setpoint = self._read_setpoint(view)
+        if abs(setpoint - self._setpoint) > self._band:
+            self._guard.forget()
+        self._setpoint = setpoint
+
+    def _watch_for_oscillation(self, view: View) -> None:
+        middle = self._guard.watch(self._setpoint - view[self._target.tag], self._main.position)
+        signal = self._target.signal
+        if middle is not None:
+            self._main.demand = middle
+            if not self._has_backed_off:
+                self.remarks.append(f"'{signal}' oscillates, so its loop's gain is cut until it is calm.")
+            self._has_backed_off = True
+        elif self._has_backed_off and self._guard.factor == 1:
+            self.remarks.append(f"'{signal}' is calm, and its loop has its full gain again.")
+            self._has_backed_off = False
 
     def _read_setpoint(self, view: View) -> float:
         tag = self._target.setpoint_tag

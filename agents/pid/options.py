@@ -25,6 +25,7 @@ class LoopOptions(Settings):
     rate_time: Duration | None = None
     scheduled: bool = True
     reserve: bool = True
+    back_off: bool = True
 
     @field_validator("gain")
     @classmethod
@@ -40,8 +41,8 @@ class LoopOptions(Settings):
 
     @property
     def settings(self) -> tuple[float | None, float | None, float | None]:
-        """The gain, reset time and rate time. Who gives just the first two means a PI loop."""
-        if self.gain is not None and self.reset_time is not None:
+        """The gain, reset time and rate time. Who gives just the first two means a PI loop, or a P loop."""
+        if self.reset_time == math.inf or None not in (self.gain, self.reset_time):
             return self.gain, self.reset_time, self.rate_time or 0.0
         return self.gain, self.reset_time, self.rate_time
 

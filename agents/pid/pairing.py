@@ -13,7 +13,7 @@ from twin.modelling.linear_analysis import SteadyGains, steady_gains
 
 _MOST_LISTED = 720  # pairings; of more, only the best assignment and its neighbours are looked at
 _LEAST_ROOM = 0.05  # of a control's span, for one that is at a stop
-_UNSOUND = 100.0  # what a pairing's rank loses for a gain that changes sign when the other loops close
+_GRAVE = 100.0  # added to a rank if a loop changes sign when the others close, or a level is left to drift
 
 
 @dataclass(frozen=True)
@@ -25,19 +25,16 @@ class Pairing:
         inputs: The controls.
         relative_gains: Each loop's relative gain in the steady state.
         weakness: How small these controls' share is of what all controls can do, as minus its logarithm.
-        rank: A measure of its interaction and weakness. The lower, the better.
+        is_sound: Whether each loop keeps its sign when the others open.
+        rank: A measure of its interaction and its other faults. The lower, the better.
     """
 
     outputs: tuple[int, ...]
     inputs: tuple[int, ...]
     relative_gains: tuple[float, ...]
     weakness: float
+    is_sound: bool
     rank: float
-
-    @property
-    def is_sound(self) -> bool:
-        """Whether each loop keeps its sign when the others open."""
-        return self.rank < _UNSOUND
 
 
 class Pairings:
@@ -68,13 +65,14 @@ class Pairings:
         relative = np.diagonal(steady.relative())
         slow = steady.slow
         if np.isnan(relative).any() or not np.diagonal(slow).all():
-            return Pairing(outputs, inputs, tuple(relative.tolist()), math.inf, math.inf)
+            return Pairing(outputs, inputs, tuple(relative.tolist()), math.inf, False, math.inf)
         niederlinski = np.linalg.det(slow / np.diagonal(slow)).real
-        is_sound = relative.min() > 0 and niederlinski > 0
+        is_sound = bool(relative.min() > 0 and niederlinski > 0)
         interaction = np.abs(np.log(np.maximum(np.abs(relative), 1e-3))).sum()
         weakness = self._weakness(outputs, inputs)
-        rank = interaction + weakness + (0.0 if is_sound else _UNSOUND)
-        return Pairing(outputs, inputs, tuple(relative.tolist()), weakness, float(rank))
+        adrift = np.delete(self._steady.integrators.any(axis=1), outputs).sum()
+        rank = interaction + weakness + _GRAVE * (adrift + (not is_sound))
+        return Pairing(outputs, inputs, tuple(relative.tolist()), weakness, is_sound, round(float(rank), 6))
 
     def _weakness(self, outputs: tuple[int, ...], inputs: tuple[int, ...]) -> float:
         """By Cauchy and Binet, the squared determinants of all choices of inputs add up to that of G Gᴴ."""
@@ -107,12 +105,12 @@ class Pairings:
         gains = self._steady.slow * self._scales
         gains /= np.abs(gains).max(axis=1, keepdims=True)
         relative = (gains * np.linalg.pinv(gains).T).real[np.ix_(outputs, inputs)]
-        costs = np.abs(np.log(np.maximum(np.abs(relative), 1e-9))) + _UNSOUND * (relative <= 0)
+        costs = np.abs(np.log(np.maximum(np.abs(relative), 1e-9))) + _GRAVE * (relative <= 0)
         choices = []
         for barred in [None, *zip(*linear_sum_assignment(costs), strict=True)]:
             changed = costs.copy()
             if barred is not None:
-                changed[barred] += _UNSOUND**2
+                changed[barred] += _GRAVE**2
             rows, columns = linear_sum_assignment(changed)
             kept = np.argsort(changed[rows, columns])[:count]
             choices.append((tuple(outputs[row] for row in rows[kept]), tuple(inputs[place] for place in columns[kept])))

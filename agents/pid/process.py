@@ -1,40 +1,22 @@
-"""The plant as its loops see it: which readings to hold, and how they answer the commands."""
+"""The plant as its loops see it: its design point, and how the readings answer the commands there."""
 
-import math
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import casadi
 import numpy as np
 
 from agents.pid.options import WHERE, Options
+from agents.pid.targets import Target, measured_targets, reading_delay, setpoint_signal
 from twin import Briefing, InputError, Model, Signal
-from twin.modelling.linear_analysis import steady_gains
+from twin.modelling.linear_analysis import in_right_half, poles, steady_gains
 from twin.modelling.linear_model import LinearModel
 from twin.modelling.linearisation import linearise_model
 from twin.modelling.steady_state import steady_state
 
 _OFF_THE_STOP = 1e-4  # of an input's span, since equations often have a corner at the stop itself
-_USUAL_MOVE = 0.2  # of an actuator's travel; the time that this takes is allowed for as a lag
-_SAME = 1e-6  # the relative gap within which two signals are one
-
-
-@dataclass(frozen=True)
-class Target:
-    """A signal that a loop can hold.
-
-    Attributes:
-        signal: The signal with the set-point.
-        tag: The reading that stands for it.
-        measured: The signal behind that tag.
-        setpoint: The set-point's signal.
-        setpoint_tag: The reading of the set-point, if there is one.
-    """
-
-    signal: str
-    tag: str
-    measured: str
-    setpoint: Signal
-    setpoint_tag: str | None
+_USUAL_MOVE = 0.2  # of an actuator's travel; half of the time that this takes is allowed for as dead time
 
 
 @dataclass(frozen=True)
@@ -47,6 +29,7 @@ class Process:
         targets: The signals that can be held.
         controls: The controls that move some target.
         linear: The model from the commands of those controls to the readings of those targets, by their signals.
+        prices: What the plant's cost charges for each target's squared error, or None unless it charges for all.
         remarks: What the user should know of these choices.
     """
 
@@ -55,6 +38,7 @@ class Process:
     targets: tuple[Target, ...]
     controls: tuple[Signal, ...]
     linear: LinearModel
+    prices: np.ndarray | None
     remarks: tuple[str, ...]
 
     def noise(self, output: int) -> float:
@@ -105,7 +89,7 @@ def _design_points(briefing: Briefing, wanted: Sequence[str]) -> Iterator[tuple[
     """The points at which to try the design, best first, each with what to say if it is used."""
     model = briefing.model
     names = [control.name for control in briefing.controls]
-    setpoints = {signal: _setpoint_signal(briefing, signal).nominal for signal in wanted}
+    setpoints = {signal: setpoint_signal(briefing, signal).nominal for signal in wanted}
     at_setpoints = steady_state(model, names, setpoints)
     if at_setpoints is not None:
         yield _off_the_stops(model.with_values(at_setpoints)), ""
@@ -117,7 +101,7 @@ def _design_points(briefing: Briefing, wanted: Sequence[str]) -> Iterator[tuple[
 
 
 def _off_the_stops(model: Model) -> Model:
-    """The model with each input that is at a stop moved a little, and at rest there if it can be."""
+    """The model with each input that is at a stop moved a little off it."""
     inside = {}
     for signal in model.inputs:
         margin = _OFF_THE_STOP * (signal.high - signal.low)
@@ -127,115 +111,65 @@ def _off_the_stops(model: Model) -> Model:
 
 
 def _process_at(briefing: Briefing, options: Options, model: Model, wanted: Sequence[str], remark: str) -> Process:
-    remarks = [remark] if remark else []
-    targets, left_out = _measured_targets(briefing, options, model, wanted)
+    measured, left_out = measured_targets(briefing, options, model, wanted)
     names = [control.name for control in briefing.controls]
-    linear = linearise_model(model, names, [target.measured for target in targets])
-    moves = _has_effect(linear)
-    for target, moved in zip(targets, moves.any(axis=1), strict=True):
-        chosen = options.loop(target.signal).control
-        if not moved:
+    whole = linearise_model(model, names, [target.measured for target in measured])
+    targets = []
+    useful: set[str] = set()
+    for target, movers in zip(measured, _movers(whole), strict=True):
+        useful |= {*movers, *_chosen_control(options, target, movers)}
+        if movers:
+            targets.append(target)
+        else:
             left_out.append(
-                f"none of the controls ({', '.join(names)}) has a lasting effect on '{target.signal}' at the nominal "
-                "point. List an input that has one in `controls`, or give the plant a nominal point where one does."
+                f"none of the controls ({', '.join(names)}) has a lasting effect on '{target.signal}'. "
+                "List an input that has one in `controls`, or give the plant a nominal point where one does."
             )
-        elif chosen is not None and not moves[targets.index(target), names.index(chosen)]:
-            remarks.append(f"By itself, '{chosen}' has no lasting effect on '{target.signal}'.")
-    targets = [target for target, moved in zip(targets, moves.any(axis=1), strict=True) if moved]
     if not targets:
         raise InputError(f"the agent 'pid' cannot close a loop: {left_out[0]}")
+
+    controls = [control for control in briefing.controls if control.name in useful]
+    linear = whole.part([control.name for control in controls], [target.measured for target in targets])
+    remarks = [remark] if remark else []
     remarks += [f"One loop is left open: {reason}" for reason in left_out]
-    remarks += [sentence for target in targets for sentence in _on_the_readings(target)]
-
-    chosen_controls = {options.loop(target.signal).control for target in targets}
-    useful = zip(briefing.controls, moves.any(axis=0), strict=True)
-    controls = [control for control, moving in useful if moving or control.name in chosen_controls]
-    linear = linear.part([control.name for control in controls], [target.measured for target in targets])
+    remarks += [sentence for target in targets for sentence in target.remarks]
+    if len(in_right_half(poles(whole))) > len(in_right_half(poles(linear))):
+        remarks.append("The plant is UNSTABLE in a part that no loop reaches. Give a signal there a set-point.")
     linear = _with_instruments(linear, briefing, controls, targets)
-    return Process(briefing, model, tuple(targets), tuple(controls), linear, tuple(remarks))
+    prices = _prices(briefing, model, targets)
+    return Process(briefing, model, tuple(targets), tuple(controls), linear, prices, tuple(remarks))
 
 
-def _has_effect(linear: LinearModel) -> np.ndarray:
+def _movers(linear: LinearModel) -> list[list[str]]:
+    """For each output, the inputs that have a lasting effect on it."""
     if not linear.outputs:
-        return np.zeros((0, len(linear.inputs)), bool)
-    return steady_gains(linear).leading != 0
+        return []
+    return [list(itertools.compress(linear.inputs, row)) for row in steady_gains(linear).leading]
 
 
-def _on_the_readings(target: Target) -> list[str]:
-    remarks = []
-    if target.measured != target.signal:
-        remarks.append(f"The reading '{target.tag}' stands in for '{target.signal}'.")
-    if target.setpoint_tag is None:
-        setpoint = target.setpoint
-        remarks.append(
-            f"The set-point '{setpoint.name}' has no sensor, so it is taken to stay at {setpoint.nominal:g}. "
-            "If it changes, give it one."
+def _chosen_control(options: Options, target: Target, movers: Sequence[str]) -> list[str]:
+    """The control that the user has paired with a target, if any."""
+    wish = options.loop(target.signal)
+    if wish.control is None:
+        return []
+    if movers and wish.control not in movers and wish.gain is None:
+        raise InputError(
+            f"{WHERE}.loops.{target.signal}.control: '{wish.control}' has no lasting effect on '{target.signal}'. "
+            f"Choose from: {', '.join(movers)}."
         )
-    return remarks
+    return [wish.control]
 
 
-def _setpoint_signal(briefing: Briefing, signal: str) -> Signal:
-    name = briefing.setpoints[signal]
-    if name not in briefing.model.index and name in briefing.sensors:
-        name = str(briefing.sensors[name].signal)
-    return briefing.model[name]
-
-
-def _measured_targets(
-    briefing: Briefing, options: Options, model: Model, wanted: Sequence[str]
-) -> tuple[list[Target], list[str]]:
-    """The signals that have a reading, and why each other one has no loop."""
-    targets: list[Target] = []
-    left_out = []
-    for signal in wanted:
-        tag = options.loop(signal).tag or _best_tag(briefing, [signal])
-        tag = tag or _best_tag(briefing, _followers(briefing, model, signal))
-        if tag is None or math.isinf(briefing.intervals[tag]):
-            left_out.append(
-                f"no regular reading shows '{signal}'. Give it a sensor, "
-                f"or name a tag to hold at its set-point with --set {WHERE}.loops.{signal}.tag=TAG."
-            )
-            continue
-        measured = str(briefing.sensors[tag].signal)
-        if any(target.measured == measured for target in targets):
-            left_out.append(f"the reading '{tag}' is already held by another loop. Give '{signal}' its own sensor.")
-            continue
-        setpoint = _setpoint_signal(briefing, signal)
-        targets.append(Target(signal, tag, measured, setpoint, _best_tag(briefing, [setpoint.name])))
-    return targets, left_out
-
-
-def _best_tag(briefing: Briefing, signals: Sequence[str]) -> str | None:
-    """The quickest regular reading of any of some signals, and the least noisy of equally quick ones."""
-
-    def merit(tag: str) -> tuple[float, float]:
-        sensor = briefing.sensors[tag]
-        delay = _reading_delay(briefing, tag) + sensor.lag
-        return delay, sensor.deviation(briefing.model[str(sensor.signal)].nominal)
-
-    tags = [tag for tag, sensor in briefing.sensors.items() if sensor.signal in signals]
-    return min((tag for tag in tags if math.isfinite(briefing.intervals[tag])), key=merit, default=None)
-
-
-def _followers(briefing: Briefing, model: Model, signal: str) -> list[str]:
-    """The measured signals that equal `signal` in every steady state, such as a delayed or lagged copy of it."""
-    causes = [cause.name for cause in (*model.inputs, *model.disturbances)]
-    measured = dict.fromkeys(str(sensor.signal) for sensor in briefing.sensors.values())
-    value = model.nominal[model.index[signal]]
-    alike = [name for name in measured if math.isclose(model.nominal[model.index[name]], value, rel_tol=_SAME)]
-    alike = [name for name in alike if name not in (*causes, signal)]
-    gains = steady_gains(linearise_model(model, causes, [signal, *alike])).leading
-    return [name for name, row in zip(alike, gains[1:], strict=True) if np.allclose(row, gains[0], _SAME, 0.0)]
-
-
-def _reading_delay(briefing: Briefing, tag: str) -> float:
-    """How old a reading is when it is used, on average. One that is older than `stale_after` is not used."""
-    interval = briefing.intervals[tag]
-    delay = min(briefing.delays[tag], briefing.stale_after[tag])
-    periods = briefing.period / interval
-    if periods >= 1 and math.isclose(periods, round(periods)):  # each decision comes just after a poll
-        return math.ceil(delay / interval - _SAME) * interval
-    return delay + interval / 2
+def _prices(briefing: Briefing, model: Model, targets: Sequence[Target]) -> np.ndarray | None:
+    """The curvature of the plant's cost in each set-point."""
+    if briefing.tally is None or len(targets) == 1:
+        return None
+    values = casadi.SX.sym("values", len(model.index))
+    cost = casadi.SX(model.call(briefing.tally, values)["cost"])
+    curvature, _ = casadi.hessian(cost, values)
+    places = [model.index[target.setpoint.name] for target in targets]
+    prices = casadi.Function("prices", [values], [casadi.diag(curvature)[places]])(model.nominal).full().ravel()
+    return prices if (prices > 0).all() and np.isfinite(prices).all() else None
 
 
 def _with_instruments(
@@ -250,5 +184,5 @@ def _with_instruments(
         linear = linear.behind(control.name, dead_time, actuator.lag)
     for target in targets:
         lag = briefing.sensors[target.tag].lag
-        linear = linear.seen_through(target.measured, _reading_delay(briefing, target.tag), lag)
+        linear = linear.seen_through(target.measured, reading_delay(briefing, target.tag), lag)
     return linear

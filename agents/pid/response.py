@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from twin.modelling import linear_analysis as analysis
 from twin.modelling.linear_model import LinearModel
 
-_FILTER_SHARE = 0.2  # of the rate time
+_FILTER_SHARE = 0.1  # of the rate time
 _POINTS_A_DECADE = 28
 _BELOW_SLOWEST = 0.03  # where the dense grid begins, as a share of the slowest rate
 _SPARSE_DECADES = 4  # below that, with three points in each
@@ -54,6 +55,13 @@ class Response:
     def frequencies(self) -> np.ndarray:
         """Each point's frequency, in rad/s."""
         return np.abs(self.points)
+
+    @cached_property
+    def step_weights(self) -> np.ndarray:
+        """The weights on a transfer's squared size that sum to the integral of its squared step response (Parseval)."""
+        weights = self.widths / self.frequencies**2
+        weights[-1] += 1 / self.frequencies[-1]  # for all higher frequencies
+        return weights / math.pi
 
     def between(self, outputs: Sequence[int], inputs: Sequence[int]) -> "Response":
         """The response from some inputs to some outputs, in that order."""

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.pid.process import Process, Target
+from agents.pid.process import Process
+from agents.pid.targets import Target
 from twin import InputError, Model
 from twin.modelling.linearisation import linearise_model
 from twin.modelling.steady_state import steady_state
