@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.algebra import invert_in_place
+from estimators.dynamic.curved_readings import CURVED_SIGMAS, correct_iteratively
 from estimators.dynamic.ekf import ExtendedKalmanFilter
 from estimators.dynamic.functions import evaluate_along
 from estimators.dynamic.history import Node
@@ -71,7 +72,11 @@ class CentralDifferenceFilter(ExtendedKalmanFilter):
         if _total_noise(node) != noise_before:  # the screening has made room for a step
             prediction = self._propagate(node, start)
             comparison = self._compare(node, prediction)
-        return _correct(prediction.mean, comparison, node.weights)
+        variances = comparison.variances / node.weights
+        curvatures = (comparison.readings.second_order**2).sum(axis=1)
+        if (curvatures > CURVED_SIGMAS**2 * variances).any():
+            return correct_iteratively(self.system, node, prediction, variances)
+        return _correct(prediction.mean, comparison, variances)
 
     def _propagate(self, node: Node, start: Gaussian) -> Gaussian:
         """The estimate at a node before its readings, from sigma points that cross its interval."""
@@ -94,7 +99,7 @@ class CentralDifferenceFilter(ExtendedKalmanFilter):
         central_readings = evaluate_along(system.readings, paths[0], node.course.givens)
         node.origin = start.mean
         node.transition = Transition(ends.mean, sensitivity, central_readings)
-        node.expected_changes = self.expected_changes(node)
+        self.fit_measurements(node)
         return Gaussian(ends.mean, ends.covariance() + np.diag(node.end_noise))
 
     def _compare(self, node: Node, prediction: Gaussian) -> _Comparison:
@@ -114,11 +119,10 @@ class CentralDifferenceFilter(ExtendedKalmanFilter):
         )
 
 
-def _correct(mean: np.ndarray, comparison: _Comparison, weights: np.ndarray) -> Gaussian:
+def _correct(mean: np.ndarray, comparison: _Comparison, variances: np.ndarray) -> Gaussian:
     """The estimate after the measurements. Its covariance is built from a factor, and so stays positive."""
     root = comparison.root
     readings = comparison.readings
-    variances = comparison.variances / weights
     cross_covariance = root @ readings.first_order.T
     gain = cross_covariance @ comparison.precision(variances)
     blocks = [

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from estimators.dynamic.curved_readings import CURVED_SIGMAS, correct_iteratively, measurements_at
 from estimators.dynamic.detection import STEP_THRESHOLD, diagnose, without_readings
 from estimators.dynamic.functions import CompiledFunction, value_and_jacobian
 from estimators.dynamic.history import History, Node
@@ -107,7 +108,7 @@ class ExtendedKalmanFilter:
         """Predict and correct: the estimate at a node, from that at the start of its interval."""
         if node.origin is None:
             self.linearise(node, start.mean)
-        node.expected_changes = self.expected_changes(node)
+        self.fit_measurements(node)
         mean, covariance = self.predict(node, start)
         if not len(node.measurements.tags):
             return Gaussian(mean, covariance)
@@ -119,8 +120,13 @@ class ExtendedKalmanFilter:
             covariance = self.predict(node, start).covariance
             variances = self.measurement_variances(node, jacobian) / node.weights
             precision = innovation_precision(covariance, jacobian, variances)
-        gain, covariance = correct_covariance(covariance, jacobian, variances, precision)
-        return Gaussian(mean + gain @ innovations, covariance)
+        gain, corrected = correct_covariance(covariance, jacobian, variances, precision)
+        shift = gain @ innovations
+        if not self.system.has_linear_readings:
+            misses = measurements_at(self.system, node, mean + shift) - expected - jacobian @ shift
+            if (misses**2 > CURVED_SIGMAS**2 * variances).any():
+                return correct_iteratively(self.system, node, Gaussian(mean, covariance), variances)
+        return Gaussian(mean + shift, corrected)
 
     def linearise(self, node: Node, origin: np.ndarray) -> None:
         """Integrate a node's jumps and interval from `origin`, and keep the result in the node."""
@@ -157,6 +163,12 @@ class ExtendedKalmanFilter:
         jacobian = full_jacobian[tags]
         return ExpectedReadings(values, jacobian, self.measurement_variances(node, jacobian))
 
+    def fit_measurements(self, node: Node) -> None:
+        """Choose the measurements that suit a node's expected path, and find their expected changes along it."""
+        if not node.combined.all_at_end:
+            node.measurements = node.sums.prefer_last(self.system, node.combined, _path_errors(node))
+        node.expected_changes = self.expected_changes(node)
+
     def expected_changes(self, node: Node) -> np.ndarray:
         """How much each measurement would change from its sample time to the node, along the expected path."""
         measurements = node.measurements
@@ -183,8 +195,7 @@ class ExtendedKalmanFilter:
         is_line = measurements.extrapolations > 0
         missed_share = np.where(is_line, _LINE_DRIFT_SHARE, 1 - measurements.mean_times)
 
-        path = np.concatenate([node.earlier_readings, node.transition.readings])
-        path_errors = _PATH_ERROR * np.ptp(path, axis=0)[measurements.tags]
+        path_errors = np.where(measurements.alone, 0.0, _path_errors(node))
         return measurements.variances + missed_share * drift + path_errors**2
 
     def screen(self, node: Node, innovations: np.ndarray, precision: np.ndarray, jacobian: np.ndarray) -> bool:
@@ -235,8 +246,9 @@ class ExtendedKalmanFilter:
     def _prepare(self, node: Node, previous: Node | None) -> None:
         """Set a node up to be filtered, undoing whatever an earlier screening decided."""
         if node.has_new_readings:
-            node.measurements = node.sums.combine(self.system, node.duration)
+            node.combined = node.sums.combine(self.system, node.duration)
             node.has_new_readings = False
+        node.measurements = node.combined
         node.weights = np.ones(len(node.measurements.tags))
         node.start_noise, node.end_noise = self._process_noise(node, previous)
         if node.late_steps is not None:
@@ -282,6 +294,12 @@ class ExtendedKalmanFilter:
         total = self.system.drift_variances * duration
         cache[duration] = (total * start_shares, total * (1 - start_shares))
         return cache[duration]
+
+
+def _path_errors(node: Node) -> np.ndarray:
+    """The standard deviation of each measurement's expected change."""
+    path = np.concatenate([node.earlier_readings, node.transition.readings])
+    return _PATH_ERROR * np.ptp(path, axis=0)[node.combined.tags]
 
 
 @compiled

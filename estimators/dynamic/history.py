@@ -33,7 +33,8 @@ class Node:
         has_new_readings: Whether the node must be filtered again.
         late_steps: The variances that make room for steps at the interval's start, which only later nodes have shown.
 
-        measurements: The readings, combined into one for each tag.
+        combined: The readings, combined into one for each tag.
+        measurements: The same, but for the tags of which only the last reading is used.
         weights: The weight of each measurement, from 1 down to nearly 0 for one that is set aside.
         expected_changes: For each measurement, the expected change from its sample time to the node.
         start_noise: The variances of the process noise that enters at the interval's start.
@@ -54,6 +55,7 @@ class Node:
     has_new_readings: bool = True
     late_steps: np.ndarray | None = None
 
+    combined: Measurements = field(init=False)
     measurements: Measurements = field(init=False)
     weights: np.ndarray = field(init=False)
     expected_changes: np.ndarray = field(init=False)

@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from estimators.dynamic.courses import TIME_TOLERANCE
 from estimators.dynamic.system import AugmentedModel
 from twin.compiler.jit import compiled
 
 # The rows of the running sums. A reading's age is the time from its sampling to the interval's end, in seconds.
-_ROWS = 6
-_COUNT, _VALUE, _AGE, _AGE_SQUARED, _STUCK, _AGE_TIMES_VALUE = range(_ROWS)
+_ROWS = 8
+_COUNT, _VALUE, _AGE, _AGE_SQUARED, _STUCK, _AGE_TIMES_VALUE, _COUNT_AT_END, _VALUE_AT_END = range(_ROWS)
 
 _LEAST_FOR_LINE = 4  # readings
 _LONGEST_EXTRAPOLATION = 2.7  # standard deviations of the sample times; evenly spread readings need 1.7
+_FAST_SIGMAS = 3.0  # of one reading; a tag's path may be this uncertain before only its last reading is used
 _AT_END = 1 - 1e-9  # a share of the interval that counts as its end
 _TINY = 1e-300  # keeps a divisor above 0
 
@@ -33,6 +35,7 @@ class Measurements(NamedTuple):
         time_sigmas: The standard deviation of the sample times, also as a share of the interval.
         extrapolations: How far the line was followed past the mean time, in those standard deviations. 0 for a mean.
         all_at_end: Whether every reading was sampled at the interval's end.
+        alone: Whether each measurement is only the tag's last reading, since its signal moves fast.
     """
 
     tags: np.ndarray
@@ -43,6 +46,7 @@ class Measurements(NamedTuple):
     time_sigmas: np.ndarray
     extrapolations: np.ndarray
     all_at_end: bool
+    alone: np.ndarray | bool = False
 
 
 class ReadingSums:
@@ -91,6 +95,32 @@ class ReadingSums:
             all_at_end=mean_times.min(initial=1.0) > _AT_END,
         )
 
+    def prefer_last(self, system: AugmentedModel, combined: Measurements, path_errors: np.ndarray) -> Measurements:
+        """Take only the reading at the interval's end, of each tag that moves too much for its others to help.
+
+        Args:
+            system: The augmented model.
+            combined: The result of `combine`.
+            path_errors: For each measurement, the standard deviation of carrying it to the interval's end.
+        """
+        tags = combined.tags
+        counts = self._sums[_COUNT_AT_END, tags]
+        if not counts.any():
+            return combined
+        values = self._sums[_VALUE_AT_END, tags] / np.maximum(counts, 1)
+        variances = system.reading_variances(tags, values, np.ones(len(tags)))
+        alone = (counts > 0) & (path_errors**2 > _FAST_SIGMAS**2 * variances)
+        if not alone.any():
+            return combined
+        return combined._replace(
+            values=np.where(alone, values, combined.values),
+            variances=np.where(alone, variances, combined.variances),
+            mean_times=np.where(alone, 1.0, combined.mean_times),
+            time_sigmas=np.where(alone, 0.0, combined.time_sigmas),
+            extrapolations=np.where(alone, 0.0, combined.extrapolations),
+            alone=alone,
+        )
+
 
 @compiled
 def _accumulate(sums: np.ndarray, tags: np.ndarray, values: np.ndarray, ages: np.ndarray, stuck: np.ndarray) -> None:
@@ -103,3 +133,6 @@ def _accumulate(sums: np.ndarray, tags: np.ndarray, values: np.ndarray, ages: np
         sums[_AGE_SQUARED, tag] += age**2
         sums[_STUCK, tag] += stuck[reading]
         sums[_AGE_TIMES_VALUE, tag] += age * value
+        if age < TIME_TOLERANCE:
+            sums[_COUNT_AT_END, tag] += 1.0
+            sums[_VALUE_AT_END, tag] += value

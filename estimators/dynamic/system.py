@@ -73,6 +73,7 @@ class AugmentedModel:
         reported: The names of the states, the estimated givens, the delayed signals and the outputs.
         rates: The compiled rates of the states.
         readings: The compiled reading of each tag, without white noise.
+        has_linear_readings: Whether those are linear in the unknowns.
         report: The compiled values of `reported`.
         jumps: For each of the model's jump counters, the compiled unknowns after that jump.
         has_taps: Whether any delay has taps. Only then are the next two compiled.
@@ -262,6 +263,7 @@ class AugmentedModel:
         report = _column(symbols[name] for name in self.reported)
         self.rates = compile_with_jacobian(rates, unknowns, known)
         self.readings = compile_with_jacobian(readings, unknowns, known)
+        self.has_linear_readings = bool(casadi.is_linear(readings, unknowns))
         self.report = compile_with_jacobian(report, unknowns, known)
 
         self.jumps: dict[str, CompiledFunction] = {}
