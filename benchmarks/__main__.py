@@ -5,6 +5,6 @@ import sys
 
 from benchmarks.beside import print_rows
 
-PARTS = ("steps", "estimators", "nn_mpc", "reconciliation", "identification", "importing", "jobs")
+PARTS = ("steps", "estimators", "nmpc", "nn_mpc", "reconciliation", "identification", "importing", "jobs")
 
 print_rows(row for part in sys.argv[1:] or PARTS for row in importlib.import_module(f"benchmarks.{part}").measure())

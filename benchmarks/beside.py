@@ -25,13 +25,18 @@ class Row(NamedTuple):
 
 def peer(script: str, **task: Any) -> dict[str, Any]:
     """Run a script of benchmarks/peers. It reads `task` as JSON, and prints a JSON result as its last line."""
+    command = peer_command(script)
+    done = subprocess.run(command, input=json.dumps(task), capture_output=True, text=True, check=False)
+    if done.returncode:
+        sys.exit(f"{command[-1]} failed:\n{done.stderr}")
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def peer_command(script: str) -> list[Path]:
+    """The command that runs a script of benchmarks/peers in the peers' environment."""
     if not PEERS.exists():
         sys.exit("The peers are not installed. Run: make peers")
-    path = ROOT / "benchmarks" / "peers" / f"{script}.py"
-    done = subprocess.run([PEERS, path], input=json.dumps(task), capture_output=True, text=True, check=False)
-    if done.returncode:
-        sys.exit(f"{path} failed:\n{done.stderr}")
-    return json.loads(done.stdout.splitlines()[-1])
+    return [PEERS, ROOT / "benchmarks" / "peers" / f"{script}.py"]
 
 
 def print_rows(rows: Iterable[Row]) -> None:

@@ -14,7 +14,7 @@ from agents.predictive.models import linearised, names_of, with_inner_delays_as_
 from agents.predictive.options import Options
 from agents.predictive.planner import Planner
 from agents.predictive.requirements import check_plant, useful_controls
-from agents.predictive.supervisor import Decision, ran_out, supervisor_for
+from agents.predictive.supervisor import Decision, Objection, ran_out, supervisor_for
 from agents.predictive.watchdog import Watchdog
 from twin import Briefing, Model, Signal, View
 from twin.base.errors import require
@@ -65,10 +65,12 @@ class Nmpc:
         self._options = _checked_options(briefing, options, f"options.{self.name}")
         model = self.model_of(briefing)
         notes = check_plant(briefing, model, self.name, needs_readings=not self.oracle)
-        self._goals = goals = Goals(briefing, model)
+        goals = Goals(briefing, model)
         controls = useful_controls(briefing, model, goals, self.name, notes)
-        design = design_for(briefing, model, controls, goals)
+        design = design_for(briefing, model, controls, goals, is_noisy=not self.oracle)
 
+        self.design = design
+        self._goals = goals
         self.estimators: dict[str, dict[str, Any]] = {}
         self._knowledge: Estimated | Truth
         model = self._use_truth(model) if self.oracle else self._use_estimates(briefing, model, controls, design)
@@ -125,7 +127,9 @@ class Nmpc:
         now = np.array([values[name] for name in self._goals.watched])
         errors, targets = self._goals.errors(now, values)
         self._watchdog.watch(errors / self._large, targets / self._large, self.planner.last_levels)
-        return self._supervisor.decide(view, self._watchdog.objection, lambda: self._move(values))
+        has_no_estimate = observer.MpcObserver.__name__ in view.failed
+        objection = Objection("its estimator has failed") if has_no_estimate else self._watchdog.objection
+        return self._supervisor.decide(view, objection, lambda: self._move(values))
 
     def remarks(self) -> list[str]:
         """Tell what it chose, and each change of who has control.
@@ -151,16 +155,16 @@ class Nmpc:
     def _use_estimates(self, briefing: Briefing, model: Model, controls: list[Signal], design: Design) -> Model:
         """Ask for the estimator. Returns the model that it estimates, which is the one to predict with."""
         estimated = observer.estimated_givens(briefing, model)
-        known = set(names_of([*model.inputs, *model.disturbances])) - set(estimated)
-        model = with_inner_delays_as_states(model, known)
         loaded = observer.loaded_signals(briefing, model, names_of(controls))
-        model = with_loads(model, loaded)
-
         sensors = observer.believed_sensors(briefing, model)
-        speed = self._options.estimator_speed
+        believed = replace(briefing, sensors=sensors)
+        model = with_loads(model, loaded)
         uncertainty = observer.uncertainty_for(
-            replace(briefing, sensors=sensors), model, design, loaded, estimated, speed
+            believed, model, design, loaded, estimated, self._options.estimator_speed
         )
+        known = set(names_of([*model.inputs, *model.disturbances])) - set(estimated)
+        model, uncertainty = observer.with_delay_states(model, uncertainty, known)
+
         name = f"{observer.__name__}:{observer.MpcObserver.__name__}"
         self.estimators[name] = {"model": model, "sensors": sensors, "uncertainty": uncertainty, "every": self.period}
         self._knowledge = Estimated(briefing, model, estimated)

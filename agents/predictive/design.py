@@ -14,9 +14,12 @@ from twin.modelling.linear_analysis import time_scales
 from twin.modelling.linear_model import LinearModel
 
 _TRAVELS = 2.0  # the least time that a plan allows for settling, over an actuator's time from stop to stop
-_SHARE_OF_PERIOD = 0.5  # the loop is to answer in this share of a period,
-_SHARE_OF_DEAD_TIME = 0.3  # plus this share of its dead time,
-_SHARE_OF_SETTLING = 0.002  # plus this share of the plant's settling time
+_SHARE_OF_PERIOD = 0.3  # a control is to answer in this share of a period,
+_SHARE_OF_DEAD_TIME = 0.15  # plus this share of its loop's dead time,
+_SHARE_OF_APPARENT = 0.35  # plus this share of the dead time that its lags amount to,
+_MOVE_FOR_NOISE = 0.15  # or so slowly that a sensor's standard deviation calls for this share of its range,
+_SLOWEST_ANSWER = 0.05  # though within this share of the settling time
+_SLOWER = 1.2  # from one answer time that is tried to the next
 _TYPICAL_MOVE = 0.1  # of a control's range
 _SHARE_OF_SLOPE = 0.01  # how much a cost's slope counts in a move's weight, beside its curvature
 _SHARE_OF_SCALE = 1e-3  # and how much the effect on any watched signal counts, whatever the cost says of it
@@ -33,6 +36,7 @@ class Design(NamedTuple):
     Attributes:
         pace: Its times.
         loop_delay: The longest time from a command to the first reading that shows it, in seconds.
+        answer_time: The seconds in which the quickest control is to answer.
         scales: For each watched signal, how far the controls can move it, but no more than its span.
         sigmas: For each watched signal, the standard deviation of its best sensor, or 0 if it has none.
         cost_scale: How much the cost of a second changes when a signal moves by its scale.
@@ -41,6 +45,7 @@ class Design(NamedTuple):
 
     pace: Pace
     loop_delay: float
+    answer_time: float
     scales: np.ndarray
     sigmas: np.ndarray
     cost_scale: float
@@ -56,8 +61,8 @@ class SoftLimits(NamedTuple):
     roots: np.ndarray
 
 
-def design_for(briefing: Briefing, model: Model, controls: Sequence[Signal], goals: Goals) -> Design:
-    """The design of a controller that moves some controls of a model towards its goals."""
+def design_for(briefing: Briefing, model: Model, controls: Sequence[Signal], goals: Goals, is_noisy: bool) -> Design:
+    """The design of a controller that moves some controls towards its goals, from readings or from the truth."""
     linear = _behind_actuators(briefing, linearised_inside(model, names_of(controls), goals.watched))
     responses = step_responses(linear, briefing.period)
     ranges = np.array([control.high - control.low for control in controls])
@@ -72,26 +77,40 @@ def design_for(briefing: Briefing, model: Model, controls: Sequence[Signal], goa
 
     rates = _Rates(model, goals)
     cost_scale = float(np.abs(rates.change(np.vstack([np.diag(scales), -np.diag(scales)]))).max()) or 1.0
-    delays = _loop_delays(briefing, linear) + _apparent_delays(linear, responses, scales, pace)
-    answer_times = _SHARE_OF_PERIOD * briefing.period + _SHARE_OF_DEAD_TIME * delays
-    answer_times += _SHARE_OF_SETTLING * min(pace.settling, pace.unstable)
-    weights = np.zeros(len(controls))
-    for control, answer_time in enumerate(answer_times):
-        # At this frequency, moving the control costs as much as the effect that it has.
-        response = ranges[control] * linear.frequency_response(np.array([1 / answer_time]))[0, :, control]
-        weights[control] = _effect(response, rates, cost_scale, scales) * answer_time**2 / briefing.period
-    weights += _LEAST_WEIGHT * cost_scale * briefing.period
+    sigmas = np.array([_least_sigma(briefing, model, name) if is_noisy else 0.0 for name in goals.watched])
+    delays = _loop_delays(briefing, linear)
+    apparent = _apparent_delays(linear, responses, scales, pace)
+    answer_times = _SHARE_OF_PERIOD * briefing.period + _SHARE_OF_DEAD_TIME * delays + _SHARE_OF_APPARENT * apparent
+    weights = np.full(len(controls), _LEAST_WEIGHT * cost_scale * briefing.period)
+    for control, least in enumerate(answer_times):
+        seconds, response = _answer(linear, control, ranges[control], sigmas, least, pace)
+        answer_times[control] = seconds
+        # At the frequency 1 / seconds, moving the control costs as much as the effect that it has.
+        weights[control] += _effect(response, rates, cost_scale, scales) * seconds**2 / briefing.period
+    return Design(
+        pace, float((delays + apparent).max()), float(answer_times.min()), scales, sigmas, cost_scale, weights
+    )
 
-    sigmas = np.array([_least_sigma(briefing, model, name) for name in goals.watched])
-    return Design(pace, float(delays.max()), scales, sigmas, cost_scale, weights)
+
+def _answer(
+    linear: LinearModel, control: int, size: float, sigmas: np.ndarray, least: float, pace: Pace
+) -> tuple[float, np.ndarray]:
+    """A time in which a control can answer without following the noise, and its complex response at that pace."""
+    slowest = max(_SLOWEST_ANSWER * min(pace.settling, pace.unstable), least)
+    times = least * _SLOWER ** np.arange(1 + np.log(slowest / least) // np.log(_SLOWER))
+    responses = size * linear.frequency_response(1 / times)[:, :, control]
+    answering = [name not in linear.inputs for name in linear.outputs]
+    is_clear = (_MOVE_FOR_NOISE * np.abs(responses) > sigmas)[:, answering].any(axis=1)
+    chosen = is_clear.argmax() if is_clear.any() else -1
+    return times[chosen], responses[chosen]
 
 
-def soft_limits(goals: Goals, design: Design, margin: float, is_noisy: bool) -> SoftLimits:
+def soft_limits(goals: Goals, design: Design, margin: float) -> SoftLimits:
     """The limits that a plan keeps: the plant's own, drawn in by `margin` times the usual distance."""
     places = np.array([goals.watched.index(name) for name in goals.limits], int)
     low, high = np.array(list(goals.limits.values()), float).reshape(-1, 2).T
     scales = design.scales[places]
-    usual = _MARGIN_OF_SCALE * scales + is_noisy * _MARGIN_SIGMAS * design.sigmas[places]
+    usual = _MARGIN_OF_SCALE * scales + _MARGIN_SIGMAS * design.sigmas[places]
     inset = np.minimum(margin * usual, _WIDEST_MARGIN * (high - low))
     roots = np.sqrt(_FIRMNESS * design.cost_scale / (scales * usual))
     return SoftLimits(places, low + inset, high - inset, roots)

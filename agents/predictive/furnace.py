@@ -11,7 +11,7 @@ from agents.furnace import ZonePid
 from agents.predictive.furnace_network import FUELS, GIVENS, ZONE_STATES, Charge, predictor, wiring
 from agents.predictive.furnace_planner import SPREAD, Planner, limits_inside
 from agents.predictive.supervisor import Decision, Objection, Supervisor
-from estimators.dynamic.integration import value_and_jacobian
+from estimators.dynamic.functions import value_and_jacobian
 from estimators.neural.files import load_model
 from estimators.neural.model import NeuralModel
 from twin import Briefing, InputError, View

@@ -11,7 +11,7 @@ import casadi
 import numpy as np
 
 from agents.predictive.furnace_planner import Predictor
-from estimators.dynamic.system import compile_with_jacobian
+from estimators.dynamic.functions import compile_with_jacobian
 from estimators.neural.model import NeuralModel
 from twin import Model
 

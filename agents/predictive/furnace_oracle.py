@@ -8,7 +8,7 @@ import numpy as np
 from agents.predictive.furnace_planner import Planner, Predictor, limits_inside
 from agents.predictive.models import names_of
 from agents.predictive.supervisor import Decision, supervisor_for
-from estimators.dynamic.system import compile_with_jacobian
+from estimators.dynamic.functions import compile_with_jacobian
 from twin import Briefing, InputError, Model, View
 
 _MARGIN = 3.0  # K, since a limit is a penalty and is only sampled

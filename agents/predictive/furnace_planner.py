@@ -12,7 +12,7 @@ import numpy as np
 
 from agents.predictive.plans import Controls, Expansion, Plan
 from agents.predictive.programme import Rows
-from estimators.dynamic.system import CompiledFunction
+from estimators.dynamic.functions import CompiledFunction
 from twin import Briefing, InputError, Signal, View
 from twin.compiler.jit import call, compiled
 

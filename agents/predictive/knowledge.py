@@ -22,13 +22,13 @@ class Estimated:
     def values(self, view: View) -> Mapping[str, float]:
         """The value of each signal now."""
         estimate = view.estimates.get(MpcObserver.__name__)
-        if estimate is None:
+        if estimate is None and MpcObserver.__name__ not in view.failed:
             raise InputError(
                 "the predictive controller's estimator is not running. An agent that wraps it must have its "
                 "attribute `estimators` too."
             )
         read = {name: view[tag] for name, tag in self._tags.items()}
-        return {**self._nominal, **view.commands, **read, **estimate.values}
+        return {**self._nominal, **view.commands, **read, **(estimate.values if estimate else {})}
 
 
 class Truth:

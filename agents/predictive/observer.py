@@ -5,21 +5,22 @@ reading exactly, whatever the true cause, and the controller has no offset (Pann
 cannot tell all the loads apart, and need not.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from agents.predictive.design import Design
-from agents.predictive.models import acting_givens, load_name, names_of
+from agents.predictive.models import PADE_ORDER, acting_givens, load_name, names_of, with_inner_delays_as_states
 from agents.predictive.responses import linearised_inside, step_responses
 from estimators.dynamic.processes import ExtendedKalman
 from twin import Briefing, Estimate, Failure, Model, Sensor, Uncertainty, View
 from twin.control.readings import Arrivals
+from twin.modelling.pade import delay_state_names
 
-_PERIODS = 5  # a load is followed in about this many periods,
-_SHARE_OF_DEAD_TIME = 1.0  # plus this share of the loop's dead time,
-_SHARE_OF_SETTLING = 0.01  # plus this share of the plant's settling time
+_PERIODS = 3.0  # a load is followed in about this many periods,
+_SHARE_OF_DEAD_TIME = 0.9  # plus this share of the loop's dead time,
+_ANSWER_TIMES = 2.0  # but no faster than in this many of the controls' answer times
 _LEAST_NOISE = 1e-4  # of a signal's span: no model deserves a sensor to be believed more closely
 _WIDEST_DRIFT = 0.3  # of its span: the most that an input or a disturbance drifts while the plant settles
 _START_SPREAD = 0.1  # of a measured state's span
@@ -80,14 +81,18 @@ def estimated_givens(briefing: Briefing, model: Model) -> list[str]:
 
 
 def loaded_signals(briefing: Briefing, model: Model, controls: Sequence[str]) -> list[str]:
-    """The signals that get a load: the controls, and each state or output that is measured."""
-    measured = {sensor.signal for sensor in briefing.sensors.values()}
+    """The signals that get a load: the controls, and each state or output that is measured, however late."""
+    sources = {delay.name: delay.of for delay in model.delays}
+    measured = {sources.get(str(sensor.signal), sensor.signal) for sensor in briefing.sensors.values()}
     return [*controls, *(name for name in names_of([*model.states, *model.outputs]) if name in measured)]
 
 
 def believed_sensors(briefing: Briefing, model: Model) -> dict[str, Sensor]:
-    """The sensors of the model's signals. Those of states and outputs are given a little noise if they have less."""
-    computed = names_of([*model.states, *model.outputs])
+    """The sensors of the model's signals. Those of states and outputs are given a little noise if they have less.
+
+    A control's position is left out, so that a fault of its valve shows as a load, which the plan allows for.
+    """
+    computed = names_of([*model.states, *model.delayed, *model.outputs])
     sensors = {}
     for tag, sensor in briefing.sensors.items():
         name = str(sensor.signal)
@@ -95,7 +100,7 @@ def believed_sensors(briefing: Briefing, model: Model) -> dict[str, Sensor]:
             least = _LEAST_NOISE * np.ptp(model.span(name))
             if sensor.deviation(model.nominal[model.index[name]]) < least:
                 sensor = sensor.model_copy(update={"sigma": float(least)})
-        if name in model.index:
+        if name in model.index and name not in names_of(briefing.controls):
             sensors[tag] = sensor
     return sensors
 
@@ -116,8 +121,7 @@ def uncertainty_for(
     declared = briefing.knowledge.get("uncertainty") or Uncertainty()
     pace = design.pace
     following = _PERIODS * briefing.period + _SHARE_OF_DEAD_TIME * design.loop_delay
-    following += _SHARE_OF_SETTLING * min(pace.settling, pace.unstable)
-    following /= speed
+    following = max(following, _ANSWER_TIMES * design.answer_time) / speed
 
     unknowns = [*map(load_name, loaded), *estimated]
     information = _information(briefing, model, unknowns, following)
@@ -143,6 +147,20 @@ def uncertainty_for(
     measured = {sensor.signal for sensor in briefing.sensors.values()}
     steps = [name for name in estimated if name in declared.steps or name in measured]
     return Uncertainty(spread=spread, drift=drift, steps=steps)
+
+
+def with_delay_states(model: Model, uncertainty: Uncertainty, known: Container[str]) -> tuple[Model, Uncertainty]:
+    """The model with states for each dead time whose source's past is not `known`, and the uncertainty with theirs.
+
+    A source was steady before the run, so only its level is in doubt.
+    """
+    spread = dict(uncertainty.spread)
+    for delay in model.delays:
+        if delay.of not in known:
+            level, *shape = delay_state_names(delay.name, PADE_ORDER)
+            spread.update(dict.fromkeys(shape, 0.0))
+            spread[level] = spread.get(delay.of, _HIDDEN_SPREAD * float(np.ptp(model.span(delay.of))))
+    return with_inner_delays_as_states(model, known), replace(uncertainty, spread=spread)
 
 
 def _information(briefing: Briefing, model: Model, unknowns: Sequence[str], seconds: float) -> np.ndarray:

@@ -19,8 +19,8 @@ class EvaporatorOracle(Oracle):
 
     Args:
         briefing: What is known of the plant before the run.
-        horizon: How many decisions the plan looks ahead. By default, until the plant has settled.
-        blocks: The decisions, counted from 0, at which the plan may move the valves. By default ever fewer.
+        horizon: How many decisions the plan looks ahead. The Brix answers in a few.
+        blocks: The decisions, counted from 0, at which the plan may move the valves.
         move_weight: The weight on moves, of which 0.5 is the usual one.
         reserve: The price of throttling V1 over its whole range, in Brix squared.
     """
@@ -28,8 +28,8 @@ class EvaporatorOracle(Oracle):
     def __init__(
         self,
         briefing: Briefing,
-        horizon: int | None = None,
-        blocks: Sequence[int] | None = None,
+        horizon: int = 10,
+        blocks: Sequence[int] = (0, 1, 3),
         move_weight: float = _USUAL_MOVE_WEIGHT,
         reserve: float = 0.05,
     ) -> None:
@@ -41,8 +41,12 @@ class EvaporatorOracle(Oracle):
             throttled = (valve.high - s.v1) / (valve.high - valve.low)
             return {"cost": plants_tally(s, p)["cost"] + reserve * throttled / _HOUR}
 
-        options = {"horizon": horizon, "blocks": blocks, "move_weight": move_weight / _USUAL_MOVE_WEIGHT}
-        super().__init__(replace(briefing, tally=tally), **options)
+        super().__init__(
+            replace(briefing, tally=tally),
+            horizon=horizon,
+            blocks=[start for start in blocks if start < horizon],
+            move_weight=move_weight / _USUAL_MOVE_WEIGHT,
+        )
 
     @classmethod
     def ranges(cls, briefing: Briefing) -> dict[str, tuple[float, float, float]]:

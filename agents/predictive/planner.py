@@ -1,7 +1,9 @@
 """One decision of the general controller: from the present values of a model's signals to its next commands."""
 
+import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -12,11 +14,15 @@ from agents.predictive.models import names_of
 from agents.predictive.options import Options
 from agents.predictive.plans import Controls, Plan
 from agents.predictive.predictor import Predictor
+from agents.predictive.programme import SolveError
 from agents.predictive.timing import timing_for
 from twin import Briefing, Model, Signal
 
-_CHECK_EVERY = 5  # decisions between two looks at whether the plant has turned unstable
+_EASY_TRIALS = 3  # a solve that needs more shows a plant far from linear
+_GROWING_HORIZON = (0.25, 0.5, 0.75, 1.0)  # shares of the integration steps
+_CHECK_EVERY = 10  # decisions between two looks at whether the plant has turned unstable
 _SWITCH_WEIGHT = 0.01  # of the usual weight, for a control with levels, which the whole weight would hold at one
+_ON_A_STOP = 1e-7  # of a control's range
 _RETIME_FACTOR = 1.5  # by how much the time of instability must change before the timing does
 _UNSTABLE_WITHIN = 0.25  # a mode that needs more than this share of the stable horizon to grow e times is harmless
 
@@ -66,7 +72,7 @@ class Planner:
         self._set_timing()
         starting = {route.source: model[route.source].nominal for route in self._routes}
         self._commanded = Commanded(self._routes, controls, starting, self.timing)
-        limits = soft_limits(goals, design, options.margin, is_noisy=not sees_truth)
+        limits = soft_limits(goals, design, options.margin)
         self._predictor = Predictor(model, goals, design.scales, limits, self._commanded)
         self._predictor.retime(self.timing)
         self._last_time = -briefing.period
@@ -83,10 +89,7 @@ class Planner:
 
     def record(self, time: float, commands: Mapping[str, float], values: Mapping[str, float]) -> None:
         """Note the commands that have held until now. This is needed at each decision, whoever has control."""
-        last = np.array([commands[name] for name in self._names], float)
-        for control, allowed in self._allowed.items():
-            allowed = self._lows[control] + self._spans[control] * allowed
-            last[control] = allowed[np.abs(allowed - last[control]).argmin()]
+        last = np.array(self._snapped([commands[name] for name in self._names]))
         others = [values[name] for name in self._commanded.sources[len(last) :]]
         periods = round((time - self._last_time) / self._briefing.period)
         for _ in range(min(max(periods, 1), self.timing.horizon)):  # an operator may have had control meanwhile
@@ -96,22 +99,37 @@ class Planner:
     def decide(self, values: Mapping[str, float]) -> tuple[dict[str, float], bool]:
         """The first move of the best plan, and whether its optimisation converged."""
         self._begin(values)
-        if self._decisions % _CHECK_EVERY == 0 and self._has_changed_pace():
-            self._retime()
-            self._begin(values)
-        self._decisions += 1
-
-        plan = self.plan
-        converged = plan.optimise(self._predictor.expand, self._options.iterations)
+        converged = self.plan.optimise(self._predictor.expand, self._options.iterations)
+        is_hard = self.plan.trials > _EASY_TRIALS
+        if not converged or (is_hard and self._pace.unstable < math.inf):
+            converged = self._try_from_afresh(converged)
         if self._allowed:
-            plan.round_first_moves(self._allowed)
-        commands = self._lows + self._spans * plan.levels[0]
-        return dict(zip(self._names, commands.tolist(), strict=True)), converged
+            self.plan.round_first_moves(self._allowed)
+        commands = self._snapped(self._lows + self._spans * self.plan.levels[0])
+
+        if (is_hard or self._decisions % _CHECK_EVERY == 0) and self._has_changed_pace():
+            self._retime()
+        self._decisions += 1
+        return dict(zip(self._names, commands, strict=True)), converged
 
     def foreseen(self, seconds: float) -> np.ndarray:
         """The watched signals some time ahead, or at the horizon, in the latest prediction."""
         path = self._predictor.path
         return path[min(int(np.searchsorted(self.timing.edges[1:], seconds)), len(path) - 1)]
+
+    def _snapped(self, commands: Iterable[float]) -> list[float]:
+        """Each command on its control's nearest level, or exactly on a stop that it misses by a rounding error."""
+        snapped = []
+        for control, command in zip(self._controls, commands, strict=True):
+            if control.levels:
+                command = control.levels[int(np.abs(np.subtract(control.levels, command)).argmin())]
+            near = _ON_A_STOP * (control.high - control.low)
+            if command < control.low + near:
+                command = control.low
+            elif command > control.high - near:
+                command = control.high
+            snapped.append(float(command))
+        return snapped
 
     def _begin(self, values: Mapping[str, float]) -> None:
         offsets = None
@@ -128,10 +146,31 @@ class Planner:
         self._predictor.begin(state, givens)
         self.plan.restart(self._commanded.last)
 
+    def _try_from_afresh(self, converged: bool) -> bool:
+        """Plan again from holding, over ever more of the horizon, and keep the better plan. Returns if it converged.
+
+        A path that has run away, as an unstable plant's can, says little about how to prevent that.
+        """
+        fresh = copy.copy(self.plan)
+        fresh.forget()
+        fresh.restart(self.plan.last)
+        count = len(self.timing.edges) - 1
+        try:
+            for share in _GROWING_HORIZON:
+                expand = partial(self._predictor.expand, steps=math.ceil(share * count))
+                fresh_converged = fresh.optimise(expand, self._options.iterations)
+        except SolveError:
+            fresh = self.plan
+        if fresh.cost < self.plan.cost:
+            self.plan = fresh
+            return fresh_converged
+        self._predictor.expand(self.plan.levels)  # the latest prediction is to be that of the plan
+        return converged
+
     def _has_changed_pace(self) -> bool:
         """Follow how unstable the plant is where it is now, since that limits the horizon and the blocks."""
         pace = self._pace
-        growth = self._predictor.growth_rate(self.plan.levels)
+        growth = self._predictor.growth_rate()
         harmless = _UNSTABLE_WITHIN * pace.settling
         unstable = min(1 / growth if growth > 0 else math.inf, harmless)
         in_use = min(pace.unstable, harmless)
@@ -141,7 +180,9 @@ class Planner:
         return True
 
     def _retime(self) -> None:
+        old_plan = self.plan
         self._set_timing()
+        self.plan.follow(old_plan)
         self._commanded.retime(self._routes, self.timing)
         self._predictor.retime(self.timing)
 

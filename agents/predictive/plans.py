@@ -73,6 +73,7 @@ class Plan:
         blocks: The block of each step.
         levels: A row for each block, and a column for each control.
         last: The levels in force before the plan starts.
+        trials: How many plans the latest optimisation tried.
     """
 
     def __init__(self, starts: Sequence[int], horizon: int, controls: Controls) -> None:
@@ -82,8 +83,10 @@ class Plan:
         self.blocks = np.searchsorted(self.starts, np.arange(horizon), side="right") - 1
         self.levels = np.zeros((len(starts), len(self.low)))
         self.last = np.zeros(len(self.low))
+        self.trials = 0
+        self._first_share = 1.0
         self._is_current = False  # whether the levels are those of the last decision
-        self._shift = _shift_matrix(self.blocks)
+        self._shift = _carrying_matrix(self.blocks, self.blocks, 1)
 
         shape = self.levels.shape
         size = self.levels.size
@@ -98,6 +101,16 @@ class Plan:
         self._move_hessian += _LEAST_CURVATURE * np.eye(size)
         self._prices = np.broadcast_to(0.0 if controls.move_prices is None else controls.move_prices, shape).ravel()
         self._priced = np.flatnonzero(self._prices)
+
+    @property
+    def cost(self) -> float:
+        """The cost of the plan that `optimise` found, with that of its moves."""
+        return self._local.cost()
+
+    def follow(self, other: "Plan") -> None:
+        """Take over the levels of a plan that has other blocks."""
+        self.levels = _carrying_matrix(self.blocks, other.blocks, 0) @ other.levels
+        self._is_current = other._is_current
 
     def forget(self) -> None:
         """Start the next decision from the commands as they then are, and not from this plan."""
@@ -129,11 +142,11 @@ class Plan:
         first_cost = cost = here.cost()
         step = here.solve()
         first_promise = promise = cost - here.cost(step)
-        share = 1.0
+        share = self._first_share
         converged = np.abs(step).max() < _NEGLIGIBLE_STEP
-        for _ in range(iterations):
-            if converged:
-                break
+        self.trials = 0
+        while not converged and self.trials < iterations:
+            self.trials += 1
             trial = self._after(share * step)
             there = self._programme(expand, trial)
             gain = cost - there.cost() if there else -math.inf
@@ -152,6 +165,7 @@ class Plan:
             worthwhile = max(_SMALL_GAIN * (first_cost - cost), _STALLED * first_promise)
             converged = share * promise < worthwhile or share * np.abs(step).max() < _NEGLIGIBLE_STEP
         self._local = here
+        self._first_share = 1.0 if converged else share  # an unfinished search goes on at the next decision
         self._is_current = True
         return bool(converged)
 
@@ -237,11 +251,11 @@ class Plan:
         return levels
 
 
-def _shift_matrix(blocks: np.ndarray) -> np.ndarray:
-    """From a plan's levels to each block's mean of them a step later. The last level goes on."""
-    count = blocks[-1] + 1
-    matrix = np.zeros((count, count))
-    np.add.at(matrix, (blocks, np.append(blocks[1:], blocks[-1])), 1.0)
+def _carrying_matrix(blocks: np.ndarray, old_blocks: np.ndarray, later: int) -> np.ndarray:
+    """From an old plan's levels to each block's mean of them, some steps `later`. The last level goes on."""
+    old_steps = np.minimum(np.arange(len(blocks)) + later, len(old_blocks) - 1)
+    matrix = np.zeros((blocks[-1] + 1, old_blocks[-1] + 1))
+    np.add.at(matrix, (blocks, old_blocks[old_steps]), 1.0)
     return matrix / matrix.sum(axis=1, keepdims=True)
 
 

@@ -14,8 +14,7 @@ from agents.predictive.plans import Expansion
 from agents.predictive.programme import Rows
 from agents.predictive.rollout import GAMMA, roll_out
 from agents.predictive.timing import Timing
-from estimators.dynamic.integration import value_and_jacobian
-from estimators.dynamic.system import CompiledFunction, compile_with_jacobian
+from estimators.dynamic.functions import CompiledFunction, compile_with_jacobian, value_and_jacobian
 from twin import Model
 
 
@@ -57,29 +56,40 @@ class Predictor:
         self._state = state
         self._givens = givens
 
-    def expand(self, levels: np.ndarray) -> Expansion:
-        """Predict the path under a plan's levels, and expand its cost about them."""
+    def expand(self, levels: np.ndarray, steps: int | None = None) -> Expansion:
+        """Predict the path under a plan's levels, over all steps or the first few, and expand its cost about them."""
         commanded = self._commanded.bundles(levels)
-        samples = roll_out(
-            self._rates, self._watched, self._state, self._givens, commanded, self._durations, self._state_scales
+        samples, self._points = roll_out(
+            self._rates,
+            self._watched,
+            self._state,
+            self._givens,
+            commanded,
+            self._durations[:steps],
+            self._state_scales,
         )
         ends = samples[1::2]
         self.path = ends[:, :, 0]
         cost, gradient, hessian = self._objective.expand(samples, self._weights, self._givens)
         return Expansion(cost, gradient, hessian, self._limited(ends))
 
-    def growth_rate(self, levels: np.ndarray) -> float:
-        """The largest real part of the model's poles at the decision's state, in 1/s."""
-        point = np.concatenate([self._state, self._commanded.bundles(levels)[0, :, 0]])
-        _, jacobian = value_and_jacobian(self._rates, point, self._givens)
-        state_matrix = np.nan_to_num(jacobian[:, : len(self._state)], posinf=0.0, neginf=0.0)
-        return float(np.linalg.eigvals(state_matrix).real.max(initial=0.0))
+    def growth_rate(self) -> float:
+        """The largest real part of the model's poles at either end of the latest prediction, in 1/s."""
+        rate = 0.0
+        for point in self._points[[0, -1]]:
+            _, jacobian = value_and_jacobian(self._rates, point, self._givens)
+            state_matrix = jacobian[:, : len(self._state)]
+            if np.isfinite(state_matrix).all():
+                rate = np.linalg.eigvals(state_matrix).real.max(initial=rate)
+        return float(rate)
 
     def _limited(self, ends: np.ndarray) -> Rows | None:
         if not len(self._limits.places):
             return None
-        bundles = (ends[:, self._limits.places] * self._limit_roots[:, :, None]).reshape(-1, ends.shape[2])
-        return Rows(bundles[:, 0], bundles[:, 1:], self._limit_lows, self._limit_highs)
+        scaled = ends[:, self._limits.places] * self._limit_roots[: len(ends), :, None]
+        bundles = scaled.reshape(-1, ends.shape[2])
+        count = len(bundles)
+        return Rows(bundles[:, 0], bundles[:, 1:], self._limit_lows[:count], self._limit_highs[:count])
 
 
 def _compile(

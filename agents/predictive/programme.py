@@ -6,8 +6,12 @@ import daqp
 import numpy as np
 
 _UNBOUNDED = 1e30  # what DAQP takes as infinite
-_TRAVEL_CURVATURE = 0.01  # of a distance's price; DAQP needs some curvature in every variable
-_RIDGE = 1e-10  # added to the Hessian's diagonal, as a share of it
+_SOFT = 8  # its mark of a soft constraint
+_TOLERANCE = 1e-9  # by which a constraint may be missed
+_LEAST_REACH = 1e-12  # of a soft row that a step can move
+_STILL = 1e-8  # a move this short is free, since DAQP takes equal bounds as a hard equality
+_TRAVEL_CURVATURE = 0.01  # of a distance's price; DAQP needs some curvature in each soft constraint
+_RIDGES = (1e-10, 1e-6, 1e-2)  # shares of the Hessian's diagonal that are added to it, in turn until it is solved
 
 
 class SolveError(Exception):
@@ -83,90 +87,76 @@ class Programme(NamedTuple):
     def solve(self) -> np.ndarray:
         """The step of least cost.
 
-        Each soft row needs a variable of its own, and most are far inside their range. So a row joins the programme
-        only once a step would take it outside.
+        Raises:
+            SolveError: DAQP found none.
         """
-        if self.soft is None:
-            return self._solve_with(None)
-        included = self.soft.excess() != 0
-        while True:
-            step = self._solve_with(self.soft.only(included) if included.any() else None)
-            missed = (self.soft.excess(step) != 0) & ~included
-            if not missed.any():
+        curvatures = self.hessian.diagonal()
+        scale = 1 / curvatures.min()  # DAQP's tolerances are absolute
+        hessian = scale * self.hessian
+        constraints = self._constraints()
+        for ridge in _RIDGES:
+            hessian.flat[:: len(hessian) + 1] = (1 + ridge) * scale * curvatures
+            step, status = constraints.minimise(hessian, scale * self.gradient, scale)
+            if status > 0:
                 return step
-            included |= missed
+        raise SolveError(f"the quadratic programme has no solution (DAQP's exit flag is {status})")
 
-    def _solve_with(self, soft: Rows | None) -> np.ndarray:
-        problem = _Problem(self)
+    def _constraints(self) -> "_Constraints":
+        constraints = _Constraints(self.least, self.most)
         if self.hard is not None:
-            problem.constrain(self.hard)
-        if soft is not None:
-            slacks = problem.add_variables(np.zeros(len(soft.values)), np.full(len(soft.values), 2.0))
-            problem.constrain(soft, slacks)
+            constraints.add(self.hard)
+        if self.soft is not None:
+            # A row that no step within the bounds can take outside its range, or can move at all, changes nothing.
+            reach = np.abs(self.soft.slopes) @ np.maximum(self.most, -self.least)
+            room = np.minimum(self.soft.values - self.soft.low, self.soft.high - self.soft.values)
+            constraints.add(self.soft.only(reach > np.maximum(room, _LEAST_REACH)), curvatures=2.0)
         if self.travel is not None:
             moves, slopes, prices = self.travel
-            distances = problem.add_variables(prices, _TRAVEL_CURVATURE * prices)
-            zeros = np.zeros(len(moves))
-            problem.constrain(Rows(moves, slopes, zeros, zeros + np.inf), distances)
-            problem.constrain(Rows(-moves, -slopes, zeros, zeros + np.inf), distances)
-        return problem.solve()
+            still = np.zeros(len(moves))
+            constraints.add(Rows(moves, slopes, still - _STILL, still + _STILL), _TRAVEL_CURVATURE * prices, prices)
+        return constraints
 
 
-class _Problem:
-    """A programme in DAQP's form, as it is put together. The step comes first among the variables."""
+class _Constraints:
+    """Constraints in DAQP's form: the bounds of the step, and then rows. An excess of a soft row has a cost."""
 
-    def __init__(self, programme: Programme) -> None:
-        self._size = len(programme.gradient)
-        self._hessian = programme.hessian
-        self._gradients = [programme.gradient]
-        self._curvatures = [programme.hessian.diagonal() * (1 + _RIDGE)]
-        self._lows = [programme.least]
-        self._highs = [programme.most]
-        self._blocks: list[tuple[np.ndarray, np.ndarray | None]] = []
+    def __init__(self, least: np.ndarray, most: np.ndarray) -> None:
+        self._size = len(least)
+        self._slopes = [np.zeros((0, len(least)))]
+        self._lows = [least]
+        self._highs = [most]
+        self._soft: list[tuple[slice, np.ndarray | float, np.ndarray | float]] = []
+        self._count = len(least)
 
-    def add_variables(self, gradient: np.ndarray, curvature: np.ndarray) -> np.ndarray:
-        """Add unbounded variables, each with a cost of its own. Returns their places."""
-        first = sum(map(len, self._gradients))
-        self._gradients.append(gradient)
-        self._curvatures.append(curvature)
-        return first + np.arange(len(gradient))
-
-    def constrain(self, rows: Rows, added: np.ndarray | None = None) -> None:
-        """Keep rows in their ranges, each after adding the variable at its place in `added`."""
-        self._blocks.append((rows.slopes, added))
+    def add(self, rows: Rows, curvatures: np.ndarray | float | None = None, prices: np.ndarray | float = 0.0) -> None:
+        """Keep rows in their ranges. With curvatures they are soft: an excess e costs price e + curvature e² / 2."""
+        self._slopes.append(rows.slopes)
         self._lows.append(np.maximum(rows.low - rows.values, -_UNBOUNDED))
         self._highs.append(np.minimum(rows.high - rows.values, _UNBOUNDED))
+        places = slice(self._count, self._count + len(rows.values))
+        self._count = places.stop
+        if curvatures is not None and len(rows.values):
+            self._soft.append((places, curvatures, prices))
 
-    def solve(self) -> np.ndarray:
-        """The best step."""
-        size = self._size
-        curvatures = np.concatenate(self._curvatures)
-        count = len(curvatures)
-        hessian = np.zeros((count, count))
-        hessian[:size, :size] = self._hessian
-        hessian.flat[:: count + 1] = curvatures
-        scale = 1 / curvatures[:size].min()  # DAQP's tolerances are absolute
+    def minimise(self, hessian: np.ndarray, gradient: np.ndarray, scale: float) -> tuple[np.ndarray, int]:
+        """The best step and DAQP's exit flag, for a cost that has been multiplied by `scale`."""
+        problem = (hessian, gradient, *map(np.concatenate, (self._slopes, self._highs, self._lows)))
+        if not self._soft:
+            step, _, status, _ = daqp.solve(*problem, primal_tol=_TOLERANCE)
+            return np.asarray(step), status
 
-        # DAQP takes the bounds of the first variables, and then those of the rows.
-        step, _, status, _ = daqp.solve(
-            scale * hessian,
-            scale * np.concatenate(self._gradients),
-            self._matrix(count),
-            np.concatenate(self._highs),
-            np.concatenate(self._lows),
-            primal_tol=1e-9,
-        )
-        if status < 1:
-            raise SolveError(f"the quadratic programme has no solution (DAQP's exit flag is {status})")
-        return np.asarray(step[:size])
-
-    def _matrix(self, columns: int) -> np.ndarray:
-        matrix = np.zeros((sum(len(slopes) for slopes, _ in self._blocks), columns))
-        first = 0
-        for slopes, added in self._blocks:
-            block = matrix[first : first + len(slopes)]
-            block[:, : self._size] = slopes
-            if added is not None:
-                block[np.arange(len(slopes)), added] = 1.0
-            first += len(slopes)
-        return matrix
+        kinds = np.zeros(self._count, np.intc)
+        compliances = np.ones(self._count)
+        all_prices = np.zeros(self._count)
+        for places, curvatures, prices in self._soft:
+            kinds[places] = _SOFT
+            compliances[places] = 1 / (scale * curvatures)
+            all_prices[places] = scale * prices
+        solver = daqp.Model()
+        solver.settings = {"primal_tol": _TOLERANCE}
+        status, _ = solver.setup(*problem, kinds)
+        if status < 0:
+            return np.zeros(self._size), status
+        solver.soft_weights(compliances, compliances, all_prices, all_prices)
+        step, _, status, _ = solver.solve()
+        return np.array(step), status

@@ -11,14 +11,15 @@ import math
 
 import numpy as np
 
-from estimators.dynamic.system import CompiledFunction
-from twin.compiler.jit import call, compiled, lean
+from estimators.dynamic.functions import CompiledFunction
+from twin.compiler.jit import call, compiled, inner
 
 GAMMA = 1 - math.sqrt(0.5)
 """The first stage lies at this share of a step. In an integral over the step, it is the weight of the step's end."""
 
 _CARRY = math.sqrt(2.0)  # the share of the first stage's change that the second stage repeats
 _SHORTEST_SHARE = 2.0**-8  # of an interval
+_ROOM_TO_DOUBLE = 0.25  # the share of the allowed error under which the next step is twice as long
 _LEAST_PIVOT = 0.5  # a smaller one shows a mode that grows too fast for the step
 _SHARE_OF_CHANGE = 0.1  # the error that a step may have, as a share of the state's change in it
 _SHARE_OF_SCALE = 1e-3  # and as a share of the state's scale
@@ -33,7 +34,7 @@ def roll_out(
     commanded: np.ndarray,
     durations: np.ndarray,
     scales: np.ndarray,
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     """Predict the watched signals over some intervals.
 
     Args:
@@ -46,7 +47,8 @@ def roll_out(
         scales: The typical size of each state.
 
     Returns:
-        Two bundles of the watched signals for each interval: at its first stage, and at its end.
+        Two bundles of the watched signals for each interval: at its first stage, and at its end. Then the point's
+        values at the end of each interval.
     """
     size = len(state)
     rows = size + commanded.shape[1]
@@ -59,6 +61,7 @@ def roll_out(
     check = np.empty((size, 1))
     watched_work = np.empty(watched.size + len(watched.rows))
     samples = np.empty((2 * len(durations), watched.size, columns))
+    points = np.empty((len(durations), rows))
     for row in range(size):
         point[row, 0] = state[row]
 
@@ -71,27 +74,29 @@ def roll_out(
         while left > 0:
             seconds = share * durations[interval]
             stable = _step(rates, givens, seconds, point, stage, end, work)
-            accurate = stable and _is_accurate(rates, givens, seconds, point, stage, end, work, check, scales)
-            if not accurate and share > _SHORTEST_SHARE and math.isfinite(point[0, 0]):
+            error = _error(rates, givens, seconds, point, stage, end, work, check, scales) if stable else math.inf
+            if error > 1 and share > _SHORTEST_SHARE and math.isfinite(point[0, 0]):
                 share /= 2
                 continue
             _combine(early[:size], 1.0, stage[:size], share)
             _combine(early[:size], 1.0, end[:size], share * GAMMA / (1 - GAMMA))
             _combine(point[:size], 0.0, end[:size], 1.0)
             left -= share
-            share = min(2 * share, left)
+            share = min(2 * share if error < _ROOM_TO_DOUBLE else share, left)
         # After several steps, this is the point that gives the interval's mean with the weights of one step.
         _combine(early[:size], 1.0, point[:size], -GAMMA / (1 - GAMMA))
         _evaluate(watched, early, givens, work[0], watched_work, samples[2 * interval])
         _evaluate(watched, point, givens, work[0], watched_work, samples[2 * interval + 1])
-    return samples
+        for row in range(rows):
+            points[interval, row] = point[row, 0]
+    return samples, points
 
 
 Work = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 """Room for a point's values, the rates with their Jacobian, the factors of Newton's matrix, and a stage's change."""
 
 
-@lean
+@inner
 def _step(
     rates: CompiledFunction,
     givens: np.ndarray,
@@ -120,8 +125,8 @@ def _step(
     return stable
 
 
-@lean
-def _is_accurate(
+@inner
+def _error(
     rates: CompiledFunction,
     givens: np.ndarray,
     seconds: float,
@@ -131,8 +136,8 @@ def _is_accurate(
     work: Work,
     correction: np.ndarray,
     scales: np.ndarray,
-) -> bool:
-    """Whether one more Newton iteration would hardly move the end of a step."""
+) -> float:
+    """How far one more Newton iteration would move the end of a step, as a share of what is allowed."""
     values, evaluated, factors, _ = work
     for row in range(len(values)):
         values[row] = end[row, 0]
@@ -141,11 +146,12 @@ def _is_accurate(
         carried = stage[row, 0] + _CARRY * (stage[row, 0] - point[row, 0])
         correction[row, 0] = carried + GAMMA * seconds * evaluated[row] - end[row, 0]
     _solve(factors, correction)
+    worst = 0.0
     for row in range(rates.size):
         allowed = _SHARE_OF_CHANGE * abs(end[row, 0] - point[row, 0]) + _SHARE_OF_SCALE * scales[row]
-        if not abs(correction[row, 0]) <= allowed:
-            return False
-    return True
+        error = abs(correction[row, 0]) / allowed
+        worst = max(worst, error) if math.isfinite(error) else math.inf
+    return worst
 
 
 @compiled
@@ -173,7 +179,7 @@ def _evaluate(
         result[row, 0] = evaluated[row]
 
 
-@lean
+@inner
 def _factorise(rates: CompiledFunction, evaluated: np.ndarray, reach: float, factors: np.ndarray) -> bool:
     """The LU factors of I - reach * J, in one matrix. Short steps make it nearly I, so it needs no pivoting."""
     size = rates.size
@@ -193,8 +199,10 @@ def _factorise(rates: CompiledFunction, evaluated: np.ndarray, reach: float, fac
                 continue
             factor = factors[row, pivot] / factors[pivot, pivot]
             factors[row, pivot] = factor
-            for column in range(pivot + 1, size):
-                factors[row, column] -= factor * factors[pivot, column]
+            target = factors[row, pivot + 1 :]  # a loop from 0 over a slice is vectorised
+            source = factors[pivot, pivot + 1 :]
+            for column in range(len(target)):
+                target[column] -= factor * source[column]
     return stable
 
 
@@ -215,7 +223,7 @@ def _solve(factors: np.ndarray, bundle: np.ndarray) -> None:
             bundle[row, column] *= inverse
 
 
-@lean
+@inner
 def _add_row(target: np.ndarray, row: int, source: np.ndarray, other: int, factor: float) -> None:
     for column in range(target.shape[1]):
         target[row, column] += factor * source[other, column]

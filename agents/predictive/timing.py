@@ -11,11 +11,11 @@ from twin.modelling.linear_analysis import poles, time_scales
 from twin.modelling.linear_model import LinearModel
 
 _SHORTEST_HORIZON = 20  # periods
-_SETTLED = 0.03  # a response that changes by less than this share of its peak when the time doubles
+_SETTLED = 0.005  # a response that changes by less than this share of its peak when the time doubles
 _WEAK_CHANNEL = 0.02  # a response whose peak is under this share of its output's largest does not count
 _FAR = 8.0  # an output that a control has carried this many spans away need not be followed further
 _INVERSE_TIMES = 5.0  # the horizon, over the time of an inverse response
-_UNSTABLE_TIMES = 2.0  # the longest horizon, over the time in which an unstable mode grows e times
+_UNSTABLE_TIMES = 4.0  # the longest horizon, over the time in which an unstable mode grows e times
 _UNSTABLE_BLOCK = 0.5  # the longest block, likewise
 _LEAST_UNSTABLE_HORIZON = 5  # periods
 _BLOCK_GROWTH = 0.5  # the length of a block, as a share of the time at which it starts

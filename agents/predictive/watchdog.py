@@ -21,8 +21,8 @@ class Watchdog:
     A loop is lost when an error has been large for two windows and is not recovering, a control keeps meeting a stop,
     and the plans had promised better. So a set-point that the model knows to be out of reach is no loss.
 
-    The fallback then has control. If it brings the errors down, it keeps control for one calm window, and for twice
-    as many after each further loss. If it does no better, the cause lies in the plant, and control returns.
+    The fallback then has control. If it brings the errors down, it keeps control for one calm window, and for four
+    times as many after each further loss. If it does no better, the cause lies in the plant, and control returns.
 
     Args:
         names: The signal of each error.
@@ -96,7 +96,7 @@ class Watchdog:
     def _judge_fallback(self, size: float) -> None:
         self._calm_windows = self._calm_windows + 1 if size < 1 else 0
         if self._calm_windows >= self._patience:
-            self._patience = min(2 * self._patience, _MOST_PATIENCE)
+            self._patience = min(4 * self._patience, _MOST_PATIENCE)
             self.objection = None
             self._is_surprised = False
 
