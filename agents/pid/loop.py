@@ -14,8 +14,8 @@ _NOISE_BAND = 4.0  # standard deviations of a reading
 class Output:
     """Turns a law's moves into commands that the actuator can follow.
 
-    The *demand* is what the law asks for. Where a stop or the rate limit holds the command back, the demand returns to
-    the command within the reset time. So a brief kick is not lost, and a long stay at a stop winds nothing up.
+    The *demand* is what the law asks for. While a stop or the rate limit holds the command back, no integral action
+    takes the demand further away. So a kick is not lost, and a long stay at a stop winds nothing up.
     """
 
     def __init__(self, drive: Drive, briefing: Briefing) -> None:
@@ -26,7 +26,7 @@ class Output:
         span = self.control.high - self.control.low
         self._reach = span * briefing.period / actuator.travel_time if actuator.travel_time else math.inf
         self._tolerance = _SAME_COMMAND * span
-        self._tracking = self.law.reset_share / (1 + self.law.reset_share)
+        self._integral_move = 0.0
         self.start_from(self.control.nominal)
 
     def start_from(self, command: float) -> None:
@@ -44,12 +44,16 @@ class Output:
             self.start_from(command)
         return is_overruled
 
-    def command(self, move: float, low: float, high: float) -> float:
-        """The command after a move, between two limits."""
-        self.demand += move
+    def ask(self, error: float, trend: float, factor: float) -> None:
+        """Add the law's move to the demand, with its gain times `factor`."""
+        self.demand += factor * self.law.move(error, trend)
+        self._integral_move = factor * self.law.integral_move(error)
+
+    def command(self, low: float, high: float) -> float:
+        """The command that is nearest to the demand, between two limits."""
         wanted = clip(self.demand, low, high)
         self.position = clip(wanted, self.position - self._reach, self.position + self._reach)
-        self.demand += self._tracking * (self.position - self.demand)
+        self.demand -= clip(self._integral_move, *sorted((0.0, self.demand - self.position)))
         self._sent = self._nearest_level() if self.control.levels else self.position
         return self._sent
 
@@ -102,15 +106,17 @@ class Loop:
         if view.time - self._last_good >= self._memory:
             for output in self._outputs:
                 output.law.restart(self._scale(self._setpoint) - reading)
+                output.demand = output.position
         self._last_good = view.time
         self._follow_setpoint(view)
         self._watch_for_oscillation(view)
         error = self._scale(self._setpoint) - reading
-        move = self._guard.factor * self._main.law.move(error, -reading)
+        for output in self._outputs:
+            output.ask(error, -reading, self._guard.factor)
         control = self._main.control
         if self._reserve is None:
-            return {control.name: self._main.command(move, control.low, control.high)}
-        return self._split(move, self._guard.factor * self._reserve.law.move(error, -reading), error)
+            return {control.name: self._main.command(control.low, control.high)}
+        return self._split(error)
 
     def _follow_setpoint(self, view: View) -> None:
         setpoint = self._read_setpoint(view)
@@ -134,7 +140,7 @@ class Loop:
         tag = self._target.setpoint_tag
         return self._setpoint if tag is None else view[tag]
 
-    def _split(self, move: float, reserve_move: float, error: float) -> dict[str, float]:
+    def _split(self, error: float) -> dict[str, float]:
         """Split range: the reserve leaves home once the main control is at a stop, and that waits until it is back."""
         main = self._main
         reserve = self._reserve
@@ -144,9 +150,9 @@ class Loop:
         far_end = reserve.control.high if side * reserve.law.gain > 0 else reserve.control.low
         commands = {}
         if main.position == stop:
-            commands[reserve.control.name] = reserve.command(reserve_move, *sorted((self._home, far_end)))
+            commands[reserve.control.name] = reserve.command(*sorted((self._home, far_end)))
         self._helping = side if reserve.position != self._home else 0.0
         if self._helping:
-            return commands | {main.control.name: main.command(move, stop, stop)}
+            return commands | {main.control.name: main.command(stop, stop)}
         reserve.demand = self._home
-        return commands | {main.control.name: main.command(move, main.control.low, main.control.high)}
+        return commands | {main.control.name: main.command(main.control.low, main.control.high)}

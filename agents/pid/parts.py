@@ -63,7 +63,7 @@ class PidLaw:
         self, gain: float, reset_time: float, period: float, rate_time: float = 0.0, filter_time: float = 0.0
     ) -> None:
         self.gain = gain
-        self.reset_share = period / reset_time
+        self._reset_share = period / reset_time
         self._rate_periods = rate_time / period
         self._slope = Lag(filter_time, period, 0.0)
         self._error: float | None = None
@@ -75,6 +75,10 @@ class PidLaw:
         self._trend = None
         self._slope.value = 0.0
 
+    def integral_move(self, error: float) -> float:
+        """The part of a move that is integral action."""
+        return self.gain * self._reset_share * error
+
     def move(self, error: float, trend: float | None = None) -> float:
         """This period's move. The derivative acts on `trend`, which is the error unless it is given."""
         if trend is None:
@@ -83,7 +87,7 @@ class PidLaw:
         slope = 0.0 if self._trend is None else trend - self._trend
         self._error = error
         self._trend = trend
-        return self.gain * (change + self.reset_share * error + self._rate_periods * self._slope.change(slope))
+        return self.gain * (change + self._reset_share * error + self._rate_periods * self._slope.change(slope))
 
 
 class Takeover:

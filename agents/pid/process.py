@@ -8,6 +8,7 @@ import casadi
 import numpy as np
 
 from agents.pid.options import WHERE, Options
+from agents.pid.parts import clip
 from agents.pid.targets import Target, measured_targets, reading_delay, setpoint_signal
 from twin import Briefing, InputError, Model, Signal
 from twin.modelling.linear_analysis import in_right_half, poles, steady_gains
@@ -15,7 +16,8 @@ from twin.modelling.linear_model import LinearModel
 from twin.modelling.linearisation import linearise_model
 from twin.modelling.steady_state import steady_state
 
-_OFF_THE_STOP = 1e-4  # of an input's span, since equations often have a corner at the stop itself
+_AT_A_STOP = 1e-4  # of a control's span
+_OFF_THE_STOP = 0.05
 _USUAL_MOVE = 0.2  # of an actuator's travel; half of the time that this takes is allowed for as dead time
 
 
@@ -92,22 +94,27 @@ def _design_points(briefing: Briefing, wanted: Sequence[str]) -> Iterator[tuple[
     setpoints = {signal: setpoint_signal(briefing, signal).nominal for signal in wanted}
     at_setpoints = steady_state(model, names, setpoints)
     if at_setpoints is not None:
-        yield _off_the_stops(model.with_values(at_setpoints)), ""
-    at_rest = steady_state(model)
-    yield _off_the_stops(model.with_values(at_rest or {})), ""
+        yield _off_the_stops(model.with_values(at_setpoints), briefing.controls), ""
+    yield _off_the_stops(_at_rest(model), briefing.controls), ""
     halfway = model.with_values({control.name: (control.low + control.high) / 2 for control in briefing.controls})
     remark = "The plant has no usable gain at its nominal point, so the loops are tuned with each control half open."
-    yield halfway.with_values(steady_state(halfway) or {}), remark
+    yield _at_rest(halfway), remark
 
 
-def _off_the_stops(model: Model) -> Model:
-    """The model with each input that is at a stop moved a little off it."""
+def _off_the_stops(model: Model, controls: Sequence[Signal]) -> Model:
+    """A loop cannot work at a stop, and a gain often vanishes there. So settle with such controls opened a little."""
     inside = {}
-    for signal in model.inputs:
-        margin = _OFF_THE_STOP * (signal.high - signal.low)
-        if not signal.low + margin / 2 < signal.nominal < signal.high - margin / 2:
-            inside[signal.name] = min(max(signal.nominal, signal.low + margin), signal.high - margin)
-    return model.with_values(inside)
+    for control in controls:
+        span = control.high - control.low
+        share = (model[control.name].nominal - control.low) / span
+        if not _AT_A_STOP < share < 1 - _AT_A_STOP:
+            inside[control.name] = control.low + span * clip(share, _OFF_THE_STOP, 1 - _OFF_THE_STOP)
+    return _at_rest(model.with_values(inside)) if inside else model
+
+
+def _at_rest(model: Model) -> Model:
+    """The model at its nearest steady state, if it has one."""
+    return model.with_values(steady_state(model) or {})
 
 
 def _process_at(briefing: Briefing, options: Options, model: Model, wanted: Sequence[str], remark: str) -> Process:

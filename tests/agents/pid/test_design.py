@@ -130,8 +130,13 @@ def test_a_schedule_keeps_a_loop_stable_where_the_gain_is_many_times_higher():
 
 def test_it_fills_a_tank_that_starts_empty_with_its_valve_shut():
     tank = one_state(lambda s: (s.late - sqrt(maximum(s.x, 0))) / 30, control=Signal("u", low=0, high=3))
-    assert "half open" in said(agent_for(tank))
     assert run(tank, step("r", 10, 2)).truth["y"].iloc[-1] == pytest.approx(2, abs=0.02)
+
+
+@pytest.mark.parametrize("power", [lambda u: u**2, lambda u: 3 * maximum(u - 1, 0)], ids=["squared", "dead band"])
+def test_it_copes_with_a_heater_that_has_no_gain_where_it_starts(power):
+    heater = one_state(lambda s: (power(s.late) - s.x) / 40, control=Signal("u", low=0, high=3))
+    assert run(heater, step("r", 10, 3)).truth["y"].iloc[-1] == pytest.approx(3, abs=0.02)
 
 
 @pytest.mark.parametrize("signal", ["y", "late_y"])
