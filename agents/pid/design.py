@@ -24,6 +24,8 @@ _JITTER = 0.02  # of a control's span: how much the readings' noise may move it
 _COSTLY_JITTER = 0.005  # the same if its travel is charged for
 _SCHEDULED_JITTER = 2.5  # how many times that is allowed where a schedule raises the gain
 _HIGHEST_FACTOR = 30.0  # by which a schedule may raise a gain
+_NEAR_THE_PEAK = 0.95  # of the sensitivity; the lowest frequency that reaches this is the critical one
+_GAIN_MARGIN = 1.5  # that a design must have, unless a higher sensitivity was asked for
 _DETUNING = 1.25
 _MOST_DETUNINGS = 12
 
@@ -196,8 +198,8 @@ class _Designer:
         """Whether the loops are stable, and stay so with half the gain margin that their sensitivity promises."""
         if self._response.unstable:  # there may be no such margin to be had
             return plant.is_stable(gains)
-        margin = 1 + 0.5 / (self._options.sensitivity - 1)
-        return plant.is_stable(gains) and plant.is_stable(_scaled(gains, is_free, min(margin, 1.5)))
+        margin = min(1 + 0.5 / (self._options.sensitivity - 1), _GAIN_MARGIN)
+        return plant.is_stable(gains) and plant.is_stable(_scaled(gains, is_free, margin))
 
     def _with_users_gains(self, pairing: Pairing, gains: list[Gains] | None) -> tuple[list[Gains], bool]:
         """The user's gains with the rest tuned around them, and whether they are stable."""
@@ -231,7 +233,7 @@ class _Designer:
     def _scale(self, pairing: Pairing, gains: list[Gains], loop: int) -> Characteriser | None:
         closed = self._closed(pairing, gains)
         sensitivity = closed.sizes[:, loop, loop]
-        critical = self._response.frequencies[np.argmax(sensitivity > 0.95 * sensitivity.max())]
+        critical = self._response.frequencies[np.argmax(sensitivity > _NEAR_THE_PEAK * sensitivity.max())]
         quiet_up_to = _SCHEDULED_JITTER * self._criteria(pairing).jitter[loop] / closed.command_noise[loop]
         most = float(np.clip(quiet_up_to, 1.0, _HIGHEST_FACTOR))
         held = [self._process.targets[output] for output in pairing.outputs]

@@ -19,9 +19,13 @@ from twin.modelling.steady_state import steady_state
 
 _WORTHWHILE = 1.5  # the ratio of the highest gain to the lowest from which a loop is scheduled
 _FIRST_STEP = 1 / 16  # of the way to the end of the range
-_LARGEST_RATIO = 1.6  # between the gains at neighbouring points
+_LARGEST_RATIO = 1.6  # between the gains at neighbouring points, at which the steps aim
+_TOO_SUDDEN = 1.5  # a step is taken back if it changes the gain's logarithm this many times as much
+_STEP_FACTOR = 3.0  # by which a step is shortened then, and the most by which one grows
 _MOST_TRIES = 20  # on each side of the design point
-_MOST_DEAD_ENDS = 3
+_MOST_DEAD_ENDS = 2
+_NEAR_THE_END = 0.03  # of the way there
+_CLOSING_IN = 0.9  # the longest step, as a share of the way that is left
 _SHORTEST_STEP = 2e-3  # of the way to the end of the range
 
 
@@ -105,20 +109,20 @@ class _Survey:
         gain = 1.0
         dead_ends = 0
         for _ in range(_MOST_TRIES):
-            if abs(end - reading) <= _SHORTEST_STEP * abs(distance) or dead_ends > _MOST_DEAD_ENDS:
+            if abs(end - reading) <= _NEAR_THE_END * abs(distance) or dead_ends > _MOST_DEAD_ENDS:
                 return
-            step = min(step, (end - reading) * 0.9, key=abs)
+            step = min(step, _CLOSING_IN * (end - reading), key=abs)
             moved, new_gain = self._at(model, reading + step)
             change = abs(math.log(new_gain / gain)) / math.log(_LARGEST_RATIO) if new_gain else math.inf
-            if not new_gain or (change > 1.5 and abs(step) > _SHORTEST_STEP * abs(distance)):
+            if not new_gain or (change > _TOO_SUDDEN and abs(step) > _SHORTEST_STEP * abs(distance)):
                 dead_ends += not new_gain
-                step /= 3
+                step /= _STEP_FACTOR
                 continue
             model = moved
             reading += step
             gain = new_gain
             yield reading, gain
-            step /= max(change, 1 / 3)
+            step /= max(change, 1 / _STEP_FACTOR)
 
     def _at(self, near: Model, reading: float) -> tuple[Model, float]:
         """The steady state at a reading, and the relative size of the gain there. That is 0 if it cannot be used."""

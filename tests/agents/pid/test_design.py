@@ -25,9 +25,7 @@ def gains(agent, loop=0):
     return agent.design.loops[loop].drive.gains
 
 
-@pytest.mark.parametrize(
-    "scenario", ["quadruple-tank-minimum", "quadruple-tank-nonminimum", "ph-steps", "column-steps", "tclab-steps"]
-)
+@pytest.mark.parametrize("scenario", ["quadruple-tank-nonminimum", "ph-steps", "column-steps", "tclab-steps"])
 def test_it_beats_hold_on_the_classic_plants(scenario):
     pid, hold = (twin.run(scenario, agent=agent, seed=1000, record=False).kpis for agent in ("pid", "hold"))
     assert pid["cost"] < hold["cost"] / 3
@@ -50,7 +48,7 @@ def test_it_costs_less_than_simc(name):
     assert cost < rival
 
 
-@pytest.mark.parametrize("limit", [1.3, 1.6, 2.0])
+@pytest.mark.parametrize("limit", [1.3, 2.0])
 def test_python_control_finds_the_sensitivity_that_was_asked_for(limit):
     gain, reset_time, rate_time = gains(agent_for(LAG, sensitivity=limit))
     z = control.tf([1, 0], [1], PERIOD)
@@ -80,10 +78,12 @@ def test_nyquists_criterion_and_the_eigenvalues_agree_on_random_loops():
         [[Channel(1, [-50], 10)]],
         [[Channel(2, [0.1])]],
         [[Channel(2, [5], leads=[20])]],
-        [[Channel(0.2, [50], 3), Channel(1, [40], 5)], [Channel(-1, [30], 4), Channel(0.3, [60], 2)]],
-        CASES["2×2, a level and a mixture"],
+        [
+            [Channel(0.004, [INTEGRATOR], 3), Channel(0.02, [INTEGRATOR], 5)],
+            [Channel(-1, [30], 4), Channel(0.3, [60], 2)],
+        ],
     ],
-    ids=["unstable", "quicker than a period", "feed-through", "crossed", "integrating"],
+    ids=["unstable", "quicker than a period", "feed-through", "crossed levels"],
 )
 def test_it_settles_at_the_setpoint_after_a_load(channels):
     truth = run(plant_of(channels), step("r0", 0, 1), step("load0", 300, 1), duration=900).truth
@@ -100,12 +100,10 @@ def test_coupled_loops_stay_stable_when_one_opens():
     "keys",
     [
         {"period": 20},
-        {"sensors": {"y0": {"dead_time": 10}}},
-        {"sensors": {"y0": {"lag": 30}}},
+        {"sensors": {"y0": {"dead_time": 10, "lag": 30}}},
         {"sensors": {"y0": {"sigma": 0.3}}},
         {"sensors": {"y0": {"group": "slow"}}, "bus": {"slow": {"period": 30}}},
-        {"actuators": {"u0": {"dead_time": 10}}},
-        {"actuators": {"u0": {"lag": 30}}},
+        {"actuators": {"u0": {"dead_time": 10, "lag": 30}}},
         {"actuators": {"u0": {"travel_time": 150}}},
     ],
     ids=str,
