@@ -12,6 +12,8 @@ from agents.pid.options import SENSITIVITY, Options, checked_options
 from agents.pid.parts import Ranges, Takeover, around
 from twin import Briefing, View
 
+_USUAL_RATE_RATIO = 0.1  # of the rate time to the reset time; `twin tune` looks at least this far
+
 
 class Pid:
     """One PID loop for each set-point, paired and tuned from the plant's linear model.
@@ -65,7 +67,7 @@ class Pid:
             ranges[f"{key}.gain"] = around(gain)
             if math.isfinite(reset_time):
                 ranges[f"{key}.reset_time"] = around(reset_time)
-                ranges[f"{key}.rate_time"] = (0.0, max(2 * rate_time, reset_time / 4), rate_time)
+                ranges[f"{key}.rate_time"] = (0.0, max(2 * rate_time, _USUAL_RATE_RATIO * reset_time), rate_time)
         return ranges
 
 

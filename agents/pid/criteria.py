@@ -1,6 +1,6 @@
 """What makes gains good: small errors after steps, within limits on sensitivity and noise.
 
-This is the trade that SIMC approximates (Grimholt and Skogestad 2018), here on the plant's own frequency response and
+This is the trade that tuning rules such as SIMC approximate, here on the plant's own frequency response and
 for all loops together. Errors enter through their logarithm, so no unit or scale matters.
 """
 

@@ -74,7 +74,7 @@ class Linearisation:
     def __repr__(self) -> str:
         inputs = ", ".join(self.inputs)
         outputs = ", ".join(self.outputs)
-        heading = f"Linearisation from {inputs} to {outputs}, with {len(self.states)} states"
+        heading = f"Linearisation of order {len(self.states)}, from {inputs} to {outputs}"
         return "\n".join([heading, *(f"note: {note}" for note in self.notes)])
 
     def to_control(self, pade_order: int = PADE_ORDER, instruments: bool = True) -> Any:
