@@ -9,7 +9,6 @@ from twin.compiler.jit import inner
 from twin.engine import dormand_prince, rosenbrock
 from twin.engine.dormand_prince import explicit_step
 from twin.engine.layout import (
-    BLAME,
     CANDIDATE,
     NOT_FINITE,
     STALLED,
@@ -37,19 +36,19 @@ _EXPLICIT_STEPS = 20
 _EXPLICIT_STEPS_PER_STATE = 2
 
 # An equation that switches back and forth, like a relay at its set-point, cannot be followed to the usual tolerance.
-# A state earns blame with each step that it spoils, and loses some with each good one. Blame loosens its tolerance.
-_FORGIVENESS = 0.1
-_HARMLESS_BLAME = 20.0  # about what one crossing of a switch earns
-_SLACK_GROWTH = 1e-10  # of the state's size, times the cube of the further blame
-_MOST_SLACK = 1e-3  # of its size
+# It shows in steps that keep failing. Their count, less a little for each good step, loosens the tolerance.
+_FORGIVENESS = 0.05
+_HARMLESS_FAILURES = 40.0  # more than one crossing of a switch takes
+_NOTABLE_FAILURES = 70.0  # with more, the slack is wide enough to be warned of
+_SLACK_GROWTH = 1e-10  # times the cube of the further failures
+_MOST_SLACK = 1e-3  # of a state's size, plus what it would move in the whole stretch
 
 
 @inner
 def integrate_adaptively(arrays: Arrays, replica: int, start: float, length: float) -> bool:
     """Move a replica's states on by `length` seconds, from `start` seconds into its interval. False in trouble."""
     count = arrays.setup[0].state_count
-    for place in range(count):
-        arrays.work[BLAME, place] = 0.0
+    failures = 0.0
     done = 0.0
     step = length
     implicit = False
@@ -66,15 +65,19 @@ def integrate_adaptively(arrays: Arrays, replica: int, start: float, length: flo
         else:
             explicit_step(arrays, replica, start + done, step)
 
-        excess, culprit = _worst_error(arrays, replica)
+        excess, culprit = _worst_error(arrays, replica, _slack(failures), length)
         is_new_point = excess <= 1.0
         if is_new_point:
-            _accept(arrays, replica)
+            for place in range(count):
+                arrays.values[replica, place] = arrays.work[CANDIDATE, place]
             if is_last:
                 return True
             done += step
+            failures = max(failures - _FORGIVENESS, 0.0)
         else:
-            arrays.work[BLAME, culprit] += 1.0
+            failures += 1.0
+            if failures > _NOTABLE_FAILURES:
+                _note_chatter(arrays, replica, culprit, start + done)
 
         step *= _step_factor(excess, implicit)
         if done + step == done or step < _SHORTEST_STEP:
@@ -96,6 +99,15 @@ def give_up(arrays: Arrays, replica: int, trouble: int, culprit: int, elapsed: f
 
 
 @inner
+def _note_chatter(arrays: Arrays, replica: int, culprit: int, elapsed: float) -> None:
+    progress = arrays.progress[replica]
+    if not progress.chattered:
+        progress.chattered = True
+        progress.chattering_state = culprit
+        progress.chatter_time = progress.interval_start + elapsed
+
+
+@inner
 def _prepare(arrays: Arrays, replica: int, elapsed: float, step: float, implicit: bool) -> bool:
     """Evaluate what every step from the present states needs. False if a rate is not finite."""
     rates = arrays.work[START_RATE]
@@ -109,7 +121,7 @@ def _prepare(arrays: Arrays, replica: int, elapsed: float, step: float, implicit
 
 
 @inner
-def _worst_error(arrays: Arrays, replica: int) -> tuple[float, int]:
+def _worst_error(arrays: Arrays, replica: int, slack: float, length: float) -> tuple[float, int]:
     """The largest ratio of a state's error to its tolerance, and the place of that state."""
     work = arrays.work
     worst = 0.0
@@ -117,7 +129,7 @@ def _worst_error(arrays: Arrays, replica: int) -> tuple[float, int]:
     for place in range(arrays.setup[0].state_count):
         size = max(abs(arrays.values[replica, place]), abs(work[CANDIDATE, place]))
         allowed = _STEP_SHARE * (RELATIVE_TOLERANCE * size + arrays.state_scales[TOLERANCE, place])
-        allowed += _slack(work[BLAME, place]) * arrays.state_scales[TYPICAL_SIZE, place]
+        allowed += slack * (arrays.state_scales[TYPICAL_SIZE, place] + abs(work[START_RATE, place]) * length)
         excess = abs(work[STEP_ERROR, place]) / allowed
         if not (math.isfinite(excess) and math.isfinite(work[CANDIDATE, place])):
             return math.inf, place
@@ -128,17 +140,9 @@ def _worst_error(arrays: Arrays, replica: int) -> tuple[float, int]:
 
 
 @inner
-def _slack(blame: float) -> float:
-    further = max(blame - _HARMLESS_BLAME, 0.0)
+def _slack(failures: float) -> float:
+    further = max(failures - _HARMLESS_FAILURES, 0.0)
     return min(_SLACK_GROWTH * further**3, _MOST_SLACK)
-
-
-@inner
-def _accept(arrays: Arrays, replica: int) -> None:
-    work = arrays.work
-    for place in range(arrays.setup[0].state_count):
-        arrays.values[replica, place] = work[CANDIDATE, place]
-        work[BLAME, place] = max(work[BLAME, place] - _FORGIVENESS, 0.0)
 
 
 @inner

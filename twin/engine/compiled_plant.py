@@ -4,12 +4,14 @@ from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import casadi
+import numpy as np
 
-from twin.base.errors import InputError, require
+from twin.base.errors import require
 from twin.compiler.native import Native
 from twin.engine.layout import LANES
 from twin.math import Scalar
 from twin.modelling.plant import Plant
+from twin.modelling.tracing import trace_tally
 
 _PLANTS_KEPT = 64  # a plug-in that is loaded afresh makes a new plant each time
 
@@ -19,6 +21,8 @@ class CompiledPlant(NamedTuple):
 
     rates: Native  # from states and givens to each state's rate per second
     lane_rates: Native  # the same, for `LANES` replicas at once
+    jacobian: Native  # from states and givens to the non-zeros of the rates' Jacobian in the states
+    slope_places: np.ndarray  # the row and the column of each of those
     outputs: Native  # from states and givens to the outputs
     tally: Native  # from the value vector to each tally's rate per second
     tallies: tuple[str, ...]  # their names; `cost` comes first
@@ -34,9 +38,12 @@ def compile_plant(plant: Plant) -> CompiledPlant:
     tallies = _trace_tallies(plant, values)
     tally_rates = casadi.vertcat(casadi.SX(0, 1), *tallies.values())
     unused = casadi.SX.sym("none", 0)
+    jacobian = casadi.jacobian(rates, states)
     return CompiledPlant(
         rates=Native(states, givens, casadi.densify(rates)),
         lane_rates=Native(states, givens, casadi.densify(rates), LANES),
+        jacobian=Native(states, givens, jacobian),
+        slope_places=np.array(jacobian.sparsity().get_triplet(), np.int64).T.copy(),
         outputs=Native(states, givens, casadi.densify(outputs)),
         tally=Native(values, unused, casadi.densify(tally_rates)),
         tallies=tuple(tallies),
@@ -45,10 +52,7 @@ def compile_plant(plant: Plant) -> CompiledPlant:
 
 def _trace_tallies(plant: Plant, values: casadi.SX) -> dict[str, Scalar]:
     """The rate of `cost`, of the plant's other tallies, and of `violations`."""
-    declared = dict(plant.model.call(plant.tally, values))
-    if "cost" not in declared:
-        raise InputError("the plant's tally must return a 'cost', its rate per second. Add one.")
-    tallies = {"cost": declared.pop("cost"), **declared}
+    tallies = trace_tally(plant.model, plant.tally, values)
     tallies["violations"] = _outside_limits(plant, values)
     return tallies
 

@@ -1,4 +1,4 @@
-"""Why a replica cannot go on, in words: the signal, the time and the mend."""
+"""What went wrong in a replica, in words: the signal, the time and the mend."""
 
 import math
 
@@ -28,8 +28,18 @@ def diagnose(compiled: CompiledScenario, arrays: layout.Arrays, replica: int, se
         return _of_integration(compiled.model, arrays, replica, when)
     for name, total in zip(compiled.code.tallies, arrays.totals[replica], strict=True):
         if not math.isfinite(total):
-            return f"the tally '{name}' became {total} {when}. Check the plant's tally."
+            cause = explain(compiled.model, values, compiled.plant.tally) or "Check the plant's tally."
+            return f"the tally '{name}' became {total} {when}. {cause}"
     return _of_unsound_value(compiled.model, values, arrays.state_scales, when)
+
+
+def describe_chatter(model: Model, progress: np.void) -> str:
+    """The warning for a replica whose integration has loosened its tolerance."""
+    name = model.states[progress["chattering_state"]].name
+    return (
+        f"the rate of '{name}' switches back and forth from about {spell(round(progress['chatter_time']))}, so the "
+        "plant is integrated slowly and less exactly. Smooth that switch with twin.math.smooth_step."
+    )
 
 
 def _of_delay(model: Model, values: np.ndarray, trouble: int, number: int, when: str) -> str:

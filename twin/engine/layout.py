@@ -29,12 +29,11 @@ SCRATCH_ROWS = 10
 PIECE_START = 0  # the states from which a piece starts again, if it was too long
 CANDIDATE = 1  # where a stage evaluates the rates, and at last the step's result
 STEP_ERROR = 2  # the estimate of that result's error
-BLAME = 3  # how many steps each state has spoilt of late
-TIME_SLOPE = 4  # the rates' derivative in time
-PIVOTS = 5  # of the LU factors
-START_RATE = 6  # the rates at the step's start
-FIRST_STAGE = 7  # the first of six rows for the stages
-FIRST_MATRIX = 13  # the first row of the rates' Jacobian; the LU factors follow it
+TIME_SLOPE = 3  # the rates' derivative in time
+PIVOTS = 4  # of the LU factors
+START_RATE = 5  # the rates at the step's start
+FIRST_STAGE = 6  # the first of six rows for the stages
+FIRST_MATRIX = 12  # the first of the rows for the LU factors
 
 # The rows of `Arrays.state_scales`.
 LOWEST = 0  # a state's lower bound, less its span: past this it has run away
@@ -77,6 +76,7 @@ SETUP = np.dtype(
         ("varying_count", _INTEGER),  # the givens before the parameters, which move only if they are targets
         ("rates", _INTEGER),  # the address of the compiled rates
         ("lane_rates", _INTEGER),  # the address of the same for `LANES` replicas
+        ("jacobian", _INTEGER),  # the address of the compiled non-zeros of the rates' Jacobian in the states
         ("outputs", _INTEGER),  # the address of the compiled outputs
         ("tally", _INTEGER),  # the address of the compiled tallies
         ("integrate_adaptively", _INTEGER),  # the address of that function
@@ -201,6 +201,9 @@ PROGRESS = np.dtype(
         ("trouble", _INTEGER),  # why the integration gave up, or 0
         ("culprit", _INTEGER),  # the number of the state or the delay that made it
         ("trouble_time", _REAL),  # when, in seconds
+        ("chattered", _FLAG),  # whether a switch in the equations has ever made it loosen its tolerance
+        ("chattering_state", _INTEGER),  # the number of the state that first did
+        ("chatter_time", _REAL),  # when, in seconds
     ]
 )
 
@@ -325,6 +328,7 @@ class Arrays(NamedTuple):
     setup: np.ndarray  # one SETUP
     actuators: np.ndarray  # an ACTUATOR for each input
     state_scales: np.ndarray  # a column for each state
+    slope_places: np.ndarray  # the row and the column of each non-zero of the Jacobian
     delays: np.ndarray  # of DELAY
     targets: np.ndarray  # of TARGET
     fluctuations: np.ndarray  # of FLUCTUATION
@@ -334,6 +338,7 @@ class Arrays(NamedTuple):
     sensors: np.ndarray  # of SENSOR, sorted by group
     scratch: np.ndarray  # working space, since the kernel cannot allocate
     work: np.ndarray  # more of it, for adaptive steps
+    slopes: np.ndarray  # and for the non-zeros of the Jacobian
     drafts: np.ndarray  # and for each delay's next segment
     log: np.ndarray  # of READING: those delivered since the last `publish`
     truth: np.ndarray  # of replica 0, a row for each scan that is kept

@@ -1,14 +1,14 @@
 """One linearly implicit step of fourth order, with an estimate of its error: RODAS (Hairer and Wanner 1996).
 
-It is stable however stiff the plant, and needs no iteration. Its Jacobian comes from differences, so a plant that
-never turns stiff pays nothing for one, and a square root at zero still has a finite slope.
+It is stable however stiff the plant, and needs no iteration. It does need the exact Jacobian: differences lose a
+stiff plant's slow modes to rounding, and give any switch a huge slope.
 """
 
 import math
 
 import numpy as np
 
-from twin.compiler.jit import inner
+from twin.compiler.jit import call, inner
 from twin.engine.layout import (
     CANDIDATE,
     FIRST_MATRIX,
@@ -17,15 +17,12 @@ from twin.engine.layout import (
     START_RATE,
     STEP_ERROR,
     TIME_SLOPE,
-    TYPICAL_SIZE,
     Arrays,
 )
 from twin.engine.rates import rates_at
 
 ERROR_ORDER = 4  # the power of the step to which the estimate is proportional
 
-_NUDGE = 1.5e-8  # of a state's size, for the differences: the square root of the rounding error
-_LEAST_SHARE = 1e-5  # of its typical size; a smaller state is nudged as if it had this size
 _TIME_NUDGE = 1e-6  # of the step
 
 # A row for each stage. Stage i solves (I / (γ h) - J) kᵢ = f(t + tᵢ h, y + Σ aᵢⱼ kⱼ) + Σ cᵢⱼ kⱼ / h + dᵢ h ∂f/∂t.
@@ -57,28 +54,14 @@ _C = np.array(
 @inner
 def differentiate(arrays: Arrays, replica: int, elapsed: float, step: float) -> None:
     """Find the rates' slopes in the states and in time, about `START_RATE`. They serve every step from this point."""
+    setup = arrays.setup[0]
     work = arrays.work
-    states = arrays.values[replica]
-    count = arrays.setup[0].state_count
-    jacobian = work[FIRST_MATRIX:]
-    nudged = work[CANDIDATE]
-    rates = work[FIRST_STAGE]
-    for i in range(count):
-        nudged[i] = states[i]
-
-    for column in range(count):
-        typical = arrays.state_scales[TYPICAL_SIZE, column]
-        size = max(abs(states[column]), _LEAST_SHARE * typical)
-        nudged[column] = states[column] + _NUDGE * math.sqrt(size) * math.sqrt(max(size, typical))
-        rates_at(arrays, replica, elapsed, nudged, rates)
-        for row in range(count):
-            slope = (rates[row] - work[START_RATE, row]) / (nudged[column] - states[column])
-            jacobian[row, column] = slope if math.isfinite(slope) else 0.0  # the nudge left the equations' domain
-        nudged[column] = states[column]
-
-    rates_at(arrays, replica, elapsed + _TIME_NUDGE * step, nudged, rates)
-    for row in range(count):
-        work[TIME_SLOPE, row] = (rates[row] - work[START_RATE, row]) / (_TIME_NUDGE * step)
+    values = arrays.values[replica]
+    call(setup.jacobian, values, values[setup.state_count :], arrays.slopes)
+    later_rates = work[FIRST_STAGE]
+    rates_at(arrays, replica, elapsed + _TIME_NUDGE * step, values, later_rates)
+    for row in range(setup.state_count):
+        work[TIME_SLOPE, row] = (later_rates[row] - work[START_RATE, row]) / (_TIME_NUDGE * step)
 
 
 @inner
@@ -88,11 +71,8 @@ def implicit_step(arrays: Arrays, replica: int, elapsed: float, step: float) -> 
     states = arrays.values[replica]
     count = arrays.setup[0].state_count
     stages = work[FIRST_STAGE:]
-    factors = work[FIRST_MATRIX + count :]
-    for row in range(count):
-        for column in range(count):
-            factors[row, column] = -work[FIRST_MATRIX + row, column]
-        factors[row, row] += 1 / (_GAMMA * step)
+    factors = work[FIRST_MATRIX:]
+    _fill_matrix(arrays, factors, step)
     _factorise(factors, work[PIVOTS], count)
 
     for stage in range(len(_TIMES)):
@@ -107,6 +87,19 @@ def implicit_step(arrays: Arrays, replica: int, elapsed: float, step: float) -> 
     for i in range(count):
         work[CANDIDATE, i] += last_stage[i]
         work[STEP_ERROR, i] = last_stage[i]
+
+
+@inner
+def _fill_matrix(arrays: Arrays, matrix: np.ndarray, step: float) -> None:
+    """I / (γ h) - J. A slope that is not finite, as that of a square root at 0, is left to the error control."""
+    for row in range(len(matrix)):
+        for column in range(len(matrix)):
+            matrix[row, column] = 0.0
+        matrix[row, row] = 1 / (_GAMMA * step)
+    for entry in range(len(arrays.slope_places)):
+        row, column = arrays.slope_places[entry]
+        if math.isfinite(arrays.slopes[entry]):
+            matrix[row, column] -= arrays.slopes[entry]
 
 
 @inner

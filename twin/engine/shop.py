@@ -15,6 +15,7 @@ from twin.engine.compiled_scenario import CompiledScenario
 from twin.engine.estimation import Batches, Sample
 from twin.engine.state import PlantState
 from twin.engine.streams import Stream
+from twin.modelling.failures import explain
 from twin.modelling.operations import Process
 from twin.scenario.schema import Scenario
 
@@ -143,8 +144,12 @@ class Shop:
         state_count = len(self._model.states)
         states = vector[:state_count]
         givens = vector[state_count : state_count + len(self._model.givens)]
-        after = self._model.jump_functions[counter](states, givens)
-        states[:] = after.full().ravel()
+        after = self._model.jump_functions[counter](states, givens).full().ravel()
+        if not np.isfinite(after).all():
+            known = np.concatenate([states, givens])
+            cause = explain(self._model, known, self._model.jumps[counter]) or "Check its equations."
+            raise SimulationError(f"the jump '{counter}' at {spell(self.time)} is not finite. {cause}")
+        states[:] = after
         self.set({counter: vector[self._place(counter)] + 1})
 
     def sample(self, tags: Sequence[str], batch: int, repeat: int = 0) -> None:

@@ -1,5 +1,6 @@
 """The plant and its instruments for a batch of seeds: the kernel's arrays, kept level with the clock."""
 
+import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -10,7 +11,8 @@ from twin.control.readings import ARRIVAL, Readings
 from twin.engine import kernel, layout, streams
 from twin.engine.clock import Clock
 from twin.engine.compiled_scenario import CompiledScenario
-from twin.engine.diagnosis import diagnose
+from twin.engine.diagnosis import describe_chatter, diagnose
+from twin.engine.initial_arrays import first_segments
 from twin.engine.valves import settings_for
 from twin.modelling.plant import Totals
 
@@ -34,6 +36,7 @@ class PlantState:
         self._listeners: list[Listener] = []
         self._has_logs = False  # whether the kernel writes to `log` or `truth`
         self._observed_at = -1  # the tick of the last `observe`
+        self._has_warned = False
         self._relayed_rows = np.flatnonzero(compiled.start.actuators["relayed"]).tolist()
         self._seed_streams()
 
@@ -118,6 +121,16 @@ class PlantState:
             states["base"] = value / factor - added
         self.refresh(self.replicas)
 
+    def start_from(self, names: Sequence[str], rows: np.ndarray) -> None:
+        """Before the run, give each replica its own row of values for some parameters or disturbances."""
+        model = self.compiled.model
+        self.arrays.values[:, [model.index[name] for name in names]] = rows
+        if not model.delays:
+            return
+        for replica, row in enumerate(rows.tolist()):
+            own_model = model.with_values(dict(zip(names, row, strict=True)))
+            self.arrays.segments[replica, :, :1] = first_segments(own_model)
+
     def sample(self, tag: str, draw: int) -> float:
         """Measure an on-demand tag of replica 0, which must be settled. Returns what it read."""
         instruments = self.compiled.instruments
@@ -146,9 +159,13 @@ class PlantState:
         return dict(zip(self.compiled.model.index, values.tolist(), strict=True))
 
     def totals(self, replica: int) -> Totals:
-        """What a replica has added up over its scans so far."""
+        """What a replica has added up over its scans so far. It warns, once, if that is less exact than usual."""
         compiled = self.compiled
-        next_scan = int(self.arrays.progress["scan"][replica])
+        progress = self.arrays.progress[replica]
+        if progress["chattered"] and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(describe_chatter(compiled.model, progress), stacklevel=1)
+        next_scan = int(progress["scan"])
         tallied_scans = max(next_scan - 1, 0)  # the scan at time zero adds nothing
         integrals = self.arrays.totals[replica].tolist()
         travel = self.arrays.actuator_states["travel"][replica].tolist()
@@ -246,6 +263,6 @@ class PlantState:
 def _replicated(start: layout.Arrays, count: int) -> layout.Arrays:
     """The arrays of `count` replicas. Those that the kernel never writes to are shared with `start`."""
     own = {name: getattr(start, name).repeat(count, axis=0) for name in layout.PER_REPLICA}
-    for name in ("setup", "scratch", "work", "drafts"):
+    for name in ("setup", "scratch", "work", "slopes", "drafts"):
         own[name] = getattr(start, name).copy()
     return start._replace(**own)

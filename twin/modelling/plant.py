@@ -83,8 +83,8 @@ class Trend:
 class Plant:
     """Everything that the engine needs to run a plant: its equations, its instruments, and how it is scored.
 
-    A scenario names a plant as `file.py:NAME` or `module:NAME`, or by its registered name. So a plant called TANK in
-    tank.py runs with `twin.run({"plant": "tank.py:TANK"})`.
+    A plant called TANK runs with `twin.run(TANK)`, or with more settings as `twin.run({"plant": TANK, ...})`. A
+    scenario file names it as `file.py:TANK` or `module:TANK`, or by its registered name.
 
     Attributes:
         model: The equations.
@@ -135,8 +135,8 @@ class Plant:
         ...     duration=3600,
         ...     tally=lambda s, p: {"cost": (s.level - 1.5) ** 2},
         ... )
-        >>> TANK.sensors["level"].lag
-        5.0
+        >>> twin.run(TANK).kpis["cost"]
+        900.0
     """
 
     model: Model

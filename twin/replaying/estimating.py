@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from twin.base.choices import Part
 from twin.base.durations import TICKS_PER_SECOND, ticks
 from twin.base.errors import InputError
-from twin.control.construction import Part
 from twin.control.estimator_runner import EstimatorRunner
 from twin.control.events import Event
 from twin.control.protocols import Estimate, Failure
 from twin.engine.simulation import Twin
-from twin.replaying.playback import Progress, is_imported, name_of, with_options_for
+from twin.replaying.playback import Progress, is_imported, name_of
 from twin.replaying.scenarios import with_recorded_instruments
 from twin.replaying.scoring import EstimateScorer
 from twin.replaying.views import RecordedViews
@@ -98,7 +98,6 @@ def _briefed_twin(run: Run, scenario: Scenario, estimators: Sequence[Part]) -> T
     """A twin that builds and briefs the estimators, and never runs."""
     if is_imported(run):
         scenario = with_recorded_instruments(run, scenario)
-    scenario = with_options_for(scenario, estimators)
     return Twin(scenario, seed=run.seed or 0, estimators=estimators)
 
 

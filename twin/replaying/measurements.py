@@ -39,7 +39,7 @@ def good_measurements(run: Run) -> Measurements:
 
 def states_and_outputs(run: Run, measurements: Measurements) -> Measurements:
     """The measurements of what a plant does, as against what drives it."""
-    responses = {name for name, sheet in run.header.signals.items() if sheet.role in ("state", "output")}
+    responses = {name for name, sheet in run.header.signals.items() if sheet.role in ("state", "delayed", "output")}
     tags = run.header.tags
     return {tag: samples for tag, samples in measurements.items() if tags[tag].signal in responses}
 

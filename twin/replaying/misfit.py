@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.base.errors import SimulationError
+from twin.base.errors import InputError, SimulationError
 from twin.modelling.model import Model, Signal
 from twin.replaying.measurements import Measurements, stacked
 from twin.replaying.playback import playback
@@ -61,7 +61,7 @@ class Misfit:
         self._record = record
         self._scenario = scenario
         self._has_operations = find_plant(scenario.plant).operations is not None
-        self._parameter_places = [model.index[name] for name in parameters]
+        self._parameters = parameters
         signals = [record.header.tags[tag].signal for tag in measurements]
         self._signal_places = [model.index[signal] for signal in signals]
         nearest_scans = np.round(self.samples.times / scenario.step) * scenario.step
@@ -106,7 +106,7 @@ class Misfit:
         recorded = self.samples.values
         try:
             simulated = self._simulate(value_sets)
-        except SimulationError:
+        except (SimulationError, InputError):  # the latter if a delay has no starting value at this point
             if self._latest is None:  # at the starting values, so there is nowhere to step back to
                 raise
             simulated = np.full((len(value_sets), len(recorded)), _FAILED_RESIDUAL) + recorded
@@ -124,8 +124,8 @@ class Misfit:
     def _simulate_replicas(self, value_sets: np.ndarray) -> np.ndarray:
         replicas = len(value_sets)
         twin = playback(self._record, self._scenario, replicas)
+        twin.plant_state.start_from(self._parameters, value_sets)
         signal_values = twin.plant_state.arrays.values
-        signal_values[:, self._parameter_places] = value_sets
         trends = np.empty((replicas, len(self._scan_times), len(self._signal_places)))
         for scan, time in enumerate(self._scan_times.tolist()):
             twin.advance(time)

@@ -8,7 +8,6 @@ import numpy as np
 
 from twin.base.durations import ticks
 from twin.base.errors import InputError
-from twin.control.construction import Part, label
 from twin.engine.clock import Turn
 from twin.engine.simulation import Twin
 from twin.modelling.operations import Process
@@ -42,17 +41,10 @@ def name_of(run: Run) -> str:
     return str(run.path or run.scenario)
 
 
-def with_options_for(scenario: Scenario, parts: Sequence[Part]) -> Scenario:
-    """A scenario without the options of any agent or estimator but these."""
-    names = set(map(label, parts))
-    options = {name: own for name, own in scenario.options.items() if name in names}
-    return scenario.model_copy(update={"options": options})
-
-
 def playback(run: Run, scenario: Scenario, replicas: int = 1) -> Twin:
     """A twin that will give a run's commands and set-points at their times, and end when it ended."""
     seeds = [run.seed or 0] * replicas
-    twin = Twin(with_options_for(scenario, ()), seed=seeds, estimators=())
+    twin = Twin(scenario, seed=seeds, estimators=())
     twin.period = run.header.period or twin.period
     twin.agent_name = run.agent or "the recorded inputs"
     twin.end = min(twin.end, ticks(run.duration))

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from twin.base.choices import Part
 from twin.base.durations import ticks
 from twin.base.exits import exits_as_failures
 from twin.base.inputs import collecting_inputs
 from twin.base.outputs import check_outputs
 from twin.base.plugin_folders import forget_used_folders
-from twin.control.construction import Part
 from twin.engine.simulation import Twin
 from twin.replaying.estimating import replay_estimators
 from twin.replaying.measurements import good_measurements, stacked, states_and_outputs

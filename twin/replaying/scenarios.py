@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from twin.base.errors import InputError
-from twin.modelling.instruments import PollGroup
+from twin.engine.valves import settings_for
+from twin.modelling.instruments import Actuator, PollGroup
 from twin.modelling.model import Model, Signal
 from twin.modelling.plant import Plant
 from twin.replaying.measurements import Measurements, Samples
@@ -16,6 +17,7 @@ from twin.runs.reader import Run
 from twin.runs.stored import stored_scenario
 from twin.scenario.checks import expand_disturbance
 from twin.scenario.loading import ScenarioLike, find_plant, load_scenario
+from twin.scenario.plant_objects import is_object_name
 from twin.scenario.schema import Scenario
 
 _LATEST_FIRST_READING = 300  # scans; a state that is first read later than this starts from its nominal value
@@ -26,7 +28,7 @@ def scenario_for(run: Run, given: ScenarioLike | None, settings: Mapping[str, An
     if not run.scenario_toml:  # a record that names no plant, which `stored_scenario` refuses
         given = None
     scenario = stored_scenario(run, trust) if given is None else load_scenario(given)
-    if _without_module(scenario.plant) != _without_module(run.header.plant):
+    if not _is_on_plant_of(run, scenario):
         raise InputError(f"{name_of(run)}: its plant is '{run.header.plant}', not '{scenario.plant}'. Choose another.")
     return load_scenario(scenario, settings)
 
@@ -85,6 +87,13 @@ def with_recorded_instruments(run: Run, scenario: Scenario) -> Scenario:
     return scenario.model_copy(update=as_recorded)
 
 
+def _is_on_plant_of(run: Run, scenario: Scenario) -> bool:
+    """A plant object's variable may have any name, so it is known by its signals."""
+    if is_object_name(run.header.plant) or is_object_name(scenario.plant):
+        return set(find_plant(scenario.plant).model.index) == set(run.header.signals)
+    return _without_module(scenario.plant) == _without_module(run.header.plant)
+
+
 def _without_module(plant: str) -> str:
     """The same plant may be named by its module or by the path of its file."""
     return plant.rpartition(":")[2]
@@ -112,6 +121,8 @@ def _add_recorded_signal(
     table: dict[str, Any], signal: Signal, samples: Samples, scenario: Scenario, model: Model
 ) -> None:
     """Give a scenario's table the signal's first value, and its later ones if it drives the plant."""
+    if signal.levels:  # a noisy reading of a switch
+        samples = Samples(samples.times, settings_for(samples.values, signal, Actuator()))
     changes = _changes(samples, scenario.step)
     times = changes.times.tolist()
     values = np.clip(changes.values, signal.low, signal.high).tolist()

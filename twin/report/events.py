@@ -8,6 +8,7 @@ import numpy as np
 from twin.report.charts import Shade
 from twin.report.outlines import BINS
 from twin.report.page import GREY, RED
+from twin.scenario.upsets import VALVE_FAULT
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -27,6 +28,11 @@ class EventGroup:
     target: str
     shades: list[Shade]
     on_every_panel: bool
+
+    @property
+    def is_valve_fault(self) -> bool:
+        """Whether its target is an input. That of any other fault is a tag or a poll group."""
+        return self.category == "fault" and self.name.startswith(VALVE_FAULT)
 
 
 def event_groups(events: "DataFrame", duration: float) -> list[EventGroup]:

@@ -15,6 +15,7 @@ from twin.runfile.schema import TABLES
 
 _MOST_ROWS = 500
 _PLACEHOLDER = re.compile(r"\{(?P<signal>[\w.]+)(?::(?P<format>,?\.\d[efg%]))?\}")  # such as {level:.1f}
+_AFTER_A_FAILURE = "After each, the last good action or estimate was held, unless the agent gave a fallback."
 _SCORE_HEADINGS = {
     "error_ratio": "error ratio",
     "coverage": "coverage of the 95 % band",
@@ -34,6 +35,7 @@ def run_page(run: RecordedRun) -> Page:
         *comparisons(run, trends),
         Section("KPIs", _kpis(run)),
         Section("Failures", _failures(run)),
+        Section("What the agent said", _remarks(run)),
         Section("Flowsheet", _flowsheet(run.header.flowsheet, trends.mean)),
         *_plant_sections(run),
         Section("Trends", _main_trends(run, trends)),
@@ -130,10 +132,19 @@ def _failures(run: RecordedRun) -> list[Block]:
     for (kind, target, note), count, first, last in commonest.itertuples():
         rows.append((f"{kind} {target}", count, _clock(first), _clock(last), note))
     return [
-        Text(f"Failures: {len(failures)}. After each, the last good action or estimate was held.", warning=True),
+        Text(f"Failures: {len(failures)}. {_AFTER_A_FAILURE}", warning=True),
         Table(["who", "times", "first", "last", "reason"], rows),
         *_note_if_cut(len(causes), _MOST_ROWS, "reasons"),
     ]
+
+
+def _remarks(run: RecordedRun) -> list[Block]:
+    remarks = run.events[run.events["category"] == "remark"]
+    if remarks.empty:
+        return []
+    sentences = remarks.groupby("note", sort=False)["time"].agg(["min", "size"])
+    rows = [(_clock(first), count, note) for note, first, count in sentences.head(_MOST_ROWS).itertuples()]
+    return [Table(["first", "times", "remark"], rows), *_note_if_cut(len(sentences), _MOST_ROWS, "remarks")]
 
 
 def _scores(run: RecordedRun) -> list[Block]:
@@ -153,7 +164,7 @@ def _scores(run: RecordedRun) -> list[Block]:
 
 
 def _events(run: RecordedRun) -> list[Block]:
-    events = run.events[run.events["category"] != "failure"]
+    events = run.events[~run.events["category"].isin(["failure", "remark"])]
     if events.empty:
         return []
     count_of_kind = events.groupby(["kind", "target"])["time"].transform("size")

@@ -56,8 +56,8 @@ class _Pen(NamedTuple):
 class Trends:
     """The figures of one run.
 
-    `main`, `valves` and `faulty` are the panels of the plant's trends, of its controls, and of the signals that
-    are in neither but have a faulty instrument.
+    `main`, `valves` and `faulty` are the panels of the plant's trends, of its controls and faulty valves, and of
+    the signals that are in neither but have a faulty instrument.
     """
 
     def __init__(self, run: RecordedRun) -> None:
@@ -68,7 +68,9 @@ class Trends:
         self._event_groups = event_groups(run.events, self.timeline.duration)
 
         self.main: Panels = run.header.trends or self._panel_for_each(self._measured_results())
-        self.valves = self._panel_for_each(run.header.controls)
+        faulty_valves = [group.target for group in self._event_groups if group.is_valve_fault]
+        self._valve_names = list(dict.fromkeys([*run.header.controls, *faulty_valves]))
+        self.valves = self._panel_for_each(self._valve_names)
         self._shown: set[str] = set()
         for _, names in self.main[:MOST_PANELS] + self.valves:
             self._shown.update(names)
@@ -185,7 +187,7 @@ class Trends:
     def _truth_line(self, pen: _Pen, truth: Points) -> _Layered:
         if not pen.alone:
             label = pen.signal
-        elif pen.signal in self._header.controls:
+        elif pen.signal in self._valve_names:
             label = "position"
         else:
             label = "truth"
@@ -268,7 +270,12 @@ class Trends:
         fault_targets = {*tags, *poll_groups}
         shades = []
         for group in self._event_groups:
-            shown = group.target in fault_targets if group.category == "fault" else group.on_every_panel
+            if group.is_valve_fault:
+                shown = group.target in names or group.on_every_panel
+            elif group.category == "fault":
+                shown = group.target in fault_targets
+            else:
+                shown = group.on_every_panel
             if shown and len(group.shades) <= _MOST_SHADES:
                 shades += group.shades
         return shades

@@ -62,7 +62,7 @@ def package_versions() -> dict[str, str]:
 class SignalSheet(BaseModel):
     """A signal or parameter of the plant."""
 
-    role: str  # state, input, disturbance, parameter or output
+    role: str  # state, input, disturbance, delayed, parameter or output
     unit: str = ""
     about: str = ""
     start: float = 0.0  # its true value at time zero, which a parameter keeps unless it is in the truth table

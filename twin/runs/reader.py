@@ -123,7 +123,7 @@ class Run:
 
     @cached_property
     def events(self) -> "DataFrame":
-        """The disturbances, faults, failures and operations.
+        """The disturbances, faults, failures and operations, and the agent's remarks.
 
         The columns are `time`, `end` (which may lie after the run's), `category`, `kind`, `target`, `size`
         and `note`.

@@ -297,6 +297,7 @@ def _signal_sheets(model: Model) -> dict[str, SignalSheet]:
         "state": model.states,
         "input": model.inputs,
         "disturbance": model.disturbances,
+        "delayed": model.delayed,
         "parameter": model.constants,
         "output": model.outputs,
     }

@@ -1,90 +1,23 @@
 """Plants that a fixed step gets wrong, written as a newcomer would: with a coarse step and no setting."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 import twin
-from twin import Model, Plant, Sensor, Signal, SimulationError
+from tests.stiff import PROBLEMS, plant, truth
+from twin import SimulationError
 from twin.math import exp, maximum, sin, sqrt, tanh, where
 
-
-@dataclass(frozen=True)
-class Lag:
-    tau: float = 1.0
+pytestmark = pytest.mark.filterwarnings("error:the rate of")
 
 
-def plant(rates, start, step, duration, **bounds):
-    """`rates(y, s, p)` lists the rates of the states y0, y1 and so on."""
-    names = [f"y{number}" for number in range(len(start))]
-
-    def dynamics(s, p):
-        return dict(zip(names, rates([s[name] for name in names], s, p), strict=True)), {}
-
-    states = [Signal(name, "", value, **bounds) for name, value in zip(names, start, strict=True)]
-    model = Model(states=states, inputs=[Signal("u", "", 0.0, -10, 10)], parameters=Lag(), dynamics=dynamics)
-    return Plant(
-        model=model,
-        sensors={"y0": Sensor(sigma=0.1)},
-        tally=lambda s, p: {"cost": s.y0**2},
-        step=step,
-        period=step,
-        duration=duration,
-    )
-
-
-def truth(plant, agent="hold", **table):
-    run = twin.run({"plant": plant, "record_every": plant.step, **table}, agent=agent)
-    return run.truth["time"].to_numpy(), run.truth[[state.name for state in plant.model.states]].to_numpy()
-
-
-def robertson(y, *_):
-    slow = 0.04 * y[0] - 1e4 * y[1] * y[2]
-    fast = 3e7 * y[1] ** 2
-    return [-slow, slow - fast, fast]
-
-
-def hires(y, *_):
-    bound = 280 * y[5] * y[7]
-    return [
-        -1.71 * y[0] + 0.43 * y[1] + 8.32 * y[2] + 0.0007,
-        1.71 * y[0] - 8.75 * y[1],
-        -10.03 * y[2] + 0.43 * y[3] + 0.035 * y[4],
-        8.32 * y[1] + 1.71 * y[2] - 1.12 * y[3],
-        -1.745 * y[4] + 0.43 * y[5] + 0.43 * y[6],
-        -bound + 0.69 * y[3] + 1.71 * y[4] - 0.43 * y[5] + 0.69 * y[6],
-        bound - 1.81 * y[6],
-        -bound + 1.81 * y[6],
-    ]
-
-
-def van_der_pol(y, *_):
-    return [y[1], 1000 * (1 - y[0] ** 2) * y[1] - y[0]]
-
-
-def oregonator(y, *_):
-    return [
-        77.27 * (y[1] + y[0] * (1 - 8.375e-6 * y[0] - y[1])),
-        (y[2] - (1 + y[0]) * y[1]) / 77.27,
-        0.161 * (y[0] - y[2]),
-    ]
-
-
-@pytest.mark.parametrize(
-    ("rates", "start", "step", "duration"),
-    [
-        (robertson, [1, 0, 0], 1000, 100_000),
-        (hires, [1, 0, 0, 0, 0, 0, 0, 0.0057], 10, 320),
-        (van_der_pol, [2, 0], 100, 2000),
-        (oregonator, [1, 2, 3], 30, 360),
-    ],
-)
+@pytest.mark.parametrize(("rates", "start", "step", "duration"), PROBLEMS.values(), ids=PROBLEMS)
 def test_a_stiff_problem_from_the_literature_agrees_with_radau(rates, start, step, duration):
     times, ours = truth(plant(rates, start, step, duration))
-    theirs = solve_ivp(lambda t, y: rates(y), (0, duration), start, "Radau", times, rtol=1e-7, atol=1e-13)
+    theirs = solve_ivp(lambda t, y: rates(y), (0, duration), start, "Radau", times, rtol=1e-6, atol=1e-13)
     assert ours == pytest.approx(theirs.y.T, rel=1e-4, abs=1e-12)
 
 
@@ -147,9 +80,15 @@ def test_a_tank_runs_dry_on_time_and_fills_again():
     assert ours[-1, 0] == pytest.approx(1)
 
 
-def test_a_relay_that_chatters_holds_its_set_point_and_leaves_the_other_states_exact():
+def test_a_trace_of_substrate_settles_where_monods_law_puts_it():
+    _, ours = truth(plant(lambda y, s, p: [1e-3 - 1e3 * y[0] / (1e-8 + y[0])], [1e-8], 1, 10))
+    assert ours[-1, 0] == pytest.approx(1e-14, rel=1e-5, abs=0)
+
+
+def test_a_relay_that_chatters_is_warned_of_and_still_holds_its_set_point():
     thermostat = plant(lambda y, s, p: [where(y[0] < 21, 0.7, -0.3), -y[1] / 10], [20.0, 1.0], 1, 20)
-    times, ours = truth(thermostat)
+    with pytest.warns(UserWarning, match="the rate of 'y0' switches back and forth from about 1s"):
+        times, ours = truth(thermostat)
     assert ours[times >= 2, 0] == pytest.approx(21, abs=0.01)
     assert ours[:, 1] == pytest.approx(np.exp(-times / 10), rel=1e-6)
 
