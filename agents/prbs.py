@@ -1,12 +1,13 @@
 """Excitation for identification experiments."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from twin import Briefing, Failure, InputError, View
-from twin.base.choices import Part
+from twin.base.choices import Part, label
 from twin.base.durations import seconds
 from twin.base.errors import require
 from twin.control.construction import Underlying, build
@@ -38,7 +39,7 @@ class Prbs:
             controls' own units.
         hold: How long each bit lasts, in seconds or as text such as "2min". By default, five decisions.
         controls: The controls to excite. By default, all that have an amplitude.
-        options: The options of `agent`.
+        options: The options of `agent`, on top of any that the scenario has for it.
     """
 
     def __init__(
@@ -50,7 +51,7 @@ class Prbs:
         controls: Sequence[str] | None = None,
         options: Mapping[str, Any] | None = None,
     ) -> None:
-        base = build("agent", agent, briefing, options)
+        base = build("agent", agent, _with_options(briefing, label(agent), options or {}))
         self._base = Underlying(base, briefing)
         self.period = getattr(base, "period", None) or briefing.period
         self.oracle = getattr(base, "oracle", False)
@@ -81,6 +82,11 @@ class Prbs:
     def remarks(self) -> list[str]:
         """What the other agent has to say."""
         return self._base.remarks.take()
+
+
+def _with_options(briefing: Briefing, name: str, options: Mapping[str, Any]) -> Briefing:
+    table = {**briefing.options.get(name, {}), **options}
+    return replace(briefing, options={**briefing.options, name: table})
 
 
 def _amplitudes(

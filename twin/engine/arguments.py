@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from twin.base import plugins
-from twin.base.choices import Part, label, members, names_in, option_names
+from twin.base.choices import Part, choice_of, label, members, names_in, option_names
 from twin.base.durations import seconds
 from twin.base.errors import InputError, unknown
 from twin.control.construction import found
@@ -91,6 +91,13 @@ def _would_take(factory: Any, options: Mapping[str, Any]) -> bool:
     if not takes_options(factory):
         return False
     return takes_any_option(factory) or any(key in options for key in parameters_of(factory))
+
+
+def check_in_front(estimator: Part, running: Sequence[str]) -> None:
+    """Refuse an estimator that is to get its readings from another, if that other is not running."""
+    in_front = choice_of(estimator).estimator
+    if in_front is not None and label(in_front) not in running:
+        raise InputError(f"'{label(estimator)}' is two estimators. An agent takes one in front of it: AGENT+ESTIMATOR.")
 
 
 def checked_action(

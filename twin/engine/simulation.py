@@ -17,7 +17,14 @@ from twin.control.events import Event, Watcher
 from twin.control.protocols import Briefing, Estimate, Failure, View
 from twin.control.remarks import Remarks, tell_listener
 from twin.engine import estimation
-from twin.engine.arguments import checked_action, checked_period, checked_seeds, period_of, warn_of_misspelt_options
+from twin.engine.arguments import (
+    check_in_front,
+    checked_action,
+    checked_period,
+    checked_seeds,
+    period_of,
+    warn_of_misspelt_options,
+)
 from twin.engine.clock import Clock, Turn
 from twin.engine.compiled_scenario import CompiledScenario
 from twin.engine.shop import Shop
@@ -336,6 +343,7 @@ class Twin:
             name = label(part)
             if name in runners:
                 raise InputError(f"the estimator '{name}' is given twice. Remove one.")
+            check_in_front(part, running=[*given_names, *added])
             runners[name] = []
             for replica in self.plant_state.replicas:
                 estimator = self.build("estimator", part, replica, defaults.get(name))

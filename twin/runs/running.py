@@ -134,8 +134,10 @@ def scenario_as_run(scenario: Scenario, agent: Part, estimators: Sequence[Part])
 
 def _options_as_run(part: Part, tables: Mapping[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
     """The tables of options that a part has overruled, as it really ran."""
-    if not takes_options(choice_of(part).part):
-        return {name: _period_in(tables.get(name, {})) for name in option_names(part)}
+    own = choice_of(part).part
+    if not takes_options(own):
+        has_own_period = getattr(own, "period", None) is not None
+        return {name: {} if has_own_period else _period_in(tables.get(name, {})) for name in option_names(part)}
     explicit = {key: _recordable(value) for key, value in explicit_options(part).items()}
     return {label(part): tables.get(label(part), {}) | explicit}
 

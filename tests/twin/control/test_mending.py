@@ -89,3 +89,8 @@ def test_the_agent_keeps_its_options_period_and_remarks_and_its_estimators_see_m
 def test_a_name_with_an_unknown_estimator_is_refused():
     with pytest.raises(twin.InputError, match="Did you mean 'ekf'"):
         twin.load_scenario(scenario(agent="soft=hold+efk"))
+
+
+def test_a_chain_of_estimators_is_refused():
+    with pytest.raises(twin.InputError, match="two estimators"):
+        twin.run(scenario(), agent="hold+ekf+cdkf")

@@ -51,6 +51,11 @@ def test_a_keyword_that_no_file_can_hold_is_recorded_by_its_type(extra):
     assert options_of(run) == {"Constant": {"extra": f"<{type(extra).__name__}>"}}
 
 
+def test_options_given_to_a_wrapper_win_over_those_stored_for_its_agent():
+    options = {"Constant": {"level": 2.0}, "prbs": {"agent": Constant, "amplitude": 0.0, "options": {"level": 3.0}}}
+    assert level_of(twin.run(scenario(options=options), agent="prbs")) == 3
+
+
 def test_an_instance_keeps_its_arguments_and_says_so():
     with pytest.warns(UserWarning, match="is an instance"):
         run = twin.run(scenario(options={"Constant": {"level": 2.0}}), agent=Constant(None, 4.0))

@@ -121,6 +121,8 @@ def notes_on_ends(ranges: Sequence[Range], point: dict[str, float]) -> list[str]
 
 
 def _is_at_an_end(searched: Range, value: float) -> bool:
+    if value == 0:  # which switches a term off, and seldom has anything beyond it
+        return False
     if searched.is_logarithmic:
         share = math.log(value / searched.low) / math.log(searched.high / searched.low)
     else:

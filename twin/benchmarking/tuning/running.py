@@ -1,5 +1,6 @@
 """`twin.tune`."""
 
+import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -27,6 +28,7 @@ from twin.scenario.loading import ScenarioLike, anchored, load_scenario
 from twin.scenario.schema import Scenario
 
 _FEWEST_UNSEEN_SEEDS = 5
+_MISSPELT = re.compile(r"options\.[^:]*: unknown ")  # the error of an agent that checks its options' names itself
 
 
 @collecting_inputs()
@@ -144,6 +146,8 @@ def _search(runner: TrialRunner, space: SearchSpace, count: int, seeds: range) -
         outcomes = runner.run([space.options_at(point) for point in points], seeds)
         for point, outcome in zip(points, outcomes, strict=True):
             trials.append(Trial(point, outcome.cost, outcome.error))
+        if all(_MISSPELT.match(trial.error or "") for trial in trials[1:]):  # no other value would mend that
+            break
     _refuse_if_all_failed(trials[1:] or trials)
     return trials
 
