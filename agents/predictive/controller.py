@@ -201,7 +201,9 @@ class Mpc(Nmpc):
         Returns:
             The nominal model's linearisation, with its dead times.
         """
-        return linearised(briefing.model)
+        return linearised(
+            briefing.model, [name for name in briefing.setpoints.values() if name in briefing.model.index]
+        )
 
 
 class Oracle(Nmpc):

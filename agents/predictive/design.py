@@ -1,6 +1,7 @@
 """The controller's defaults for a plant: its pace, the weights of moves and the firmness of limits."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +64,7 @@ class SoftLimits(NamedTuple):
 
 def design_for(briefing: Briefing, model: Model, controls: Sequence[Signal], goals: Goals, is_noisy: bool) -> Design:
     """The design of a controller that moves some controls towards its goals, from readings or from the truth."""
-    linear = _behind_actuators(briefing, linearised_inside(model, names_of(controls), goals.watched))
+    linear = _behind_actuators(briefing, _linearised_where_controls_act(model, controls, goals.watched))
     responses = step_responses(linear, briefing.period)
     ranges = np.array([control.high - control.low for control in controls])
     responses = responses._replace(values=responses.values * ranges)
@@ -144,6 +145,16 @@ def _effect(response: np.ndarray, rates: _Rates, cost_scale: float, scales: np.n
     slope = np.abs(up - down).sum() / 2
     own = (curvature + _SHARE_OF_SLOPE * slope) / _TYPICAL_MOVE**2
     return float(own + _SHARE_OF_SCALE * cost_scale * ((parts / scales) ** 2).sum())
+
+
+def _linearised_where_controls_act(model: Model, controls: Sequence[Signal], watched: Sequence[str]) -> LinearModel:
+    """A control that has no effect at its nominal value, as in a valve's dead zone, is taken at mid-range."""
+    names = names_of(controls)
+    linear = linearised_inside(model, names, watched)
+    answering = [name not in names for name in watched]
+    is_idle = np.isinf(linear.dead_times[answering]).all(axis=0)
+    middles = {control.name: (control.low + control.high) / 2 for control in compress(controls, is_idle)}
+    return linearised_inside(model.with_values(middles), names, watched) if middles else linear
 
 
 def _behind_actuators(briefing: Briefing, linear: LinearModel) -> LinearModel:

@@ -17,8 +17,11 @@ from twin.modelling.pade import with_delays_as_states
 PADE_ORDER = 5  # follows a dead time up to about 5 radians of its phase
 
 
-def linearised(model: Model) -> Model:
-    """The model's first-order expansion about its nominal point, with the same signals and dead times."""
+def linearised(model: Model, setpoints: Sequence[str]) -> Model:
+    """The model's first-order expansion about its nominal point, with the same signals and dead times.
+
+    An output that reads one of the `setpoints`, such as a squared error, is part of the goal and stays as it is.
+    """
     linearise_model(model, [signal.name for signal in model.inputs], [])  # refuses a point that has no slopes
     slopes = Slopes(model)
     rows = [*range(len(model.states)), *(slopes.row(signal.name) for signal in model.outputs)]
@@ -29,7 +32,12 @@ def linearised(model: Model) -> Model:
         change = _column(s, [*model.states, *model.givens]) - casadi.DM(slopes.nominal)
         results = casadi.densify(at_nominal + jacobian @ change).elements()
         count = len(model.states)
-        return _by_name(model.states, results[:count]), _by_name(model.outputs, results[count:])
+        outputs = _by_name(model.outputs, results[count:])
+        _, exact = model.function(_column(s, model.states), _column(s, model.givens))
+        for name, output in _by_name(model.outputs, exact.elements()).items():
+            if any(casadi.depends_on(output, s[setpoint]) for setpoint in setpoints):
+                outputs[name] = output
+        return _by_name(model.states, results[:count]), outputs
 
     # To match the readings, a linear model's states may have to go where the plant's cannot.
     unbounded = [replace(state, low=-inf, high=inf) for state in model.states]

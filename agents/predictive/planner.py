@@ -20,7 +20,8 @@ from twin import Briefing, Model, Signal
 
 _EASY_TRIALS = 3  # a solve that needs more shows a plant far from linear
 _GROWING_HORIZON = (0.25, 0.5, 0.75, 1.0)  # shares of the integration steps
-_CHECK_EVERY = 10  # decisions between two looks at whether the plant has turned unstable
+_MID_RANGE = 0.5
+_CHECK_EVERY = 10  # decisions between two looks at whether the plant has turned unstable, or a control idle
 _SWITCH_WEIGHT = 0.01  # of the usual weight, for a control with levels, which the whole weight would hold at one
 _ON_A_STOP = 1e-7  # of a control's range
 _RETIME_FACTOR = 1.5  # by how much the time of instability must change before the timing does
@@ -43,6 +44,8 @@ class Planner:
         timing: The horizon, the blocks and the integration steps now in use.
         plan: The latest plan. Its levels run from 0 at a control's lower stop to 1 at its upper one.
     """
+
+    plan: Plan
 
     def __init__(
         self,
@@ -101,13 +104,16 @@ class Planner:
         self._begin(values)
         converged = self.plan.optimise(self._predictor.expand, self._options.iterations)
         is_hard = self.plan.trials > _EASY_TRIALS
+        is_check_due = self._decisions % _CHECK_EVERY == 0
         if not converged or (is_hard and self._pace.unstable < math.inf):
-            converged = self._try_from_afresh(converged)
+            converged = self._try_from(self.plan.last, _GROWING_HORIZON, converged)
+        elif is_check_due and (idle := self._predictor.idle_controls(len(self._names))).any():
+            converged = self._try_from(np.where(idle, _MID_RANGE, self.plan.last), [1.0], converged)
         if self._allowed:
             self.plan.round_first_moves(self._allowed)
         commands = self._snapped(self._lows + self._spans * self.plan.levels[0])
 
-        if (is_hard or self._decisions % _CHECK_EVERY == 0) and self._has_changed_pace():
+        if (is_hard or is_check_due) and self._has_changed_pace():
             self._retime()
         self._decisions += 1
         return dict(zip(self._names, commands, strict=True)), converged
@@ -146,17 +152,17 @@ class Planner:
         self._predictor.begin(state, givens)
         self.plan.restart(self._commanded.last)
 
-    def _try_from_afresh(self, converged: bool) -> bool:
-        """Plan again from holding, over ever more of the horizon, and keep the better plan. Returns if it converged.
+    def _try_from(self, levels: np.ndarray, shares: Sequence[float], converged: bool) -> bool:
+        """Plan again from some levels, over some shares of the horizon in turn, and keep the better plan.
 
-        A path that has run away, as an unstable plant's can, says little about how to prevent that.
+        A path that has run away, as an unstable plant's can, says little about how to prevent that. And a control in
+        a dead zone shows no slope that would lead out of it. Returns whether the plan that is kept converged.
         """
         fresh = copy.copy(self.plan)
-        fresh.forget()
-        fresh.restart(self.plan.last)
+        fresh.head_for(levels)
         count = len(self.timing.edges) - 1
         try:
-            for share in _GROWING_HORIZON:
+            for share in shares:
                 expand = partial(self._predictor.expand, steps=math.ceil(share * count))
                 fresh_converged = fresh.optimise(expand, self._options.iterations)
         except SolveError:

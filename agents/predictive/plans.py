@@ -13,7 +13,6 @@ _WELL_PREDICTED = 0.03  # a step that gains what was promised, within this share
 _SMALL_GAIN = 0.01  # a further gain is not worth a step if it is under this share of the gain so far
 _STALLED = 1e-3  # nor if it is under this share of what the first step promised
 _SHORTENING = 0.3  # what is kept of a step that raised the cost
-_LEAST_CURVATURE = 1e-14
 
 
 class Expansion(NamedTuple):
@@ -98,7 +97,6 @@ class Plan:
 
         self._weights = np.broadcast_to(controls.move_weights, shape).ravel()
         self._move_hessian = 2 * self._differences.T * self._weights @ self._differences
-        self._move_hessian += _LEAST_CURVATURE * np.eye(size)
         self._prices = np.broadcast_to(0.0 if controls.move_prices is None else controls.move_prices, shape).ravel()
         self._priced = np.flatnonzero(self._prices)
 
@@ -124,6 +122,11 @@ class Plan:
         else:
             self.levels = np.tile(self.last, (len(self.starts), 1))
         self._is_current = False
+
+    def head_for(self, levels: np.ndarray) -> None:
+        """Replace the plan by one that takes the controls to some levels as fast as they can go."""
+        self.levels = self._within_reach(np.tile(levels, (len(self.starts), 1)))
+        self._first_share = 1.0
 
     def optimise(self, expand: Expand, iterations: int) -> bool:
         """Improve the plan by sequential quadratic programming, with a line search.

@@ -27,9 +27,6 @@ class Predictor:
         scales: The scale of each watched signal.
         limits: The soft limits.
         commanded: What the commands become on their way to the equations.
-
-    Attributes:
-        path: The watched signals at the end of each integration step, in the latest prediction.
     """
 
     def __init__(
@@ -37,11 +34,22 @@ class Predictor:
     ) -> None:
         self._commanded = commanded
         self._limits = limits
+        self._answering = [name not in commanded.sources for name in goals.watched]
         self._rates, self._watched = _compile(model, [route.name for route in commanded.routes], goals.watched)
         self._objective = Objective(goals.rate(model), scales[: len(goals.read)])
         self._state_scales = np.array(
             [abs(state.nominal) or np.ptp(model.span(state.name)) for state in model.states], float
         )
+
+    @property
+    def path(self) -> np.ndarray:
+        """The watched signals at the end of each integration step, in the latest prediction."""
+        return self._ends[:, :, 0]
+
+    def idle_controls(self, count: int) -> np.ndarray:
+        """Whether each of the `count` controls moved no watched signal but itself, in the latest prediction."""
+        slopes = self._ends[:, self._answering, 1:]
+        return np.asarray(~slopes.reshape(-1, count).any(axis=0))
 
     def retime(self, timing: Timing) -> None:
         """Take the integration steps. This must be called before the first prediction."""
@@ -69,7 +77,7 @@ class Predictor:
             self._state_scales,
         )
         ends = samples[1::2]
-        self.path = ends[:, :, 0]
+        self._ends = ends
         cost, gradient, hessian = self._objective.expand(samples, self._weights, self._givens)
         return Expansion(cost, gradient, hessian, self._limited(ends))
 

@@ -6,6 +6,7 @@ import daqp
 import numpy as np
 
 _UNBOUNDED = 1e30  # what DAQP takes as infinite
+_LEAST_CURVATURE = 1e-14  # of the largest, for a level that nothing depends on
 _SOFT = 8  # its mark of a soft constraint
 _TOLERANCE = 1e-9  # by which a constraint may be missed
 _LEAST_REACH = 1e-12  # of a soft row that a step can move
@@ -91,6 +92,7 @@ class Programme(NamedTuple):
             SolveError: DAQP found none.
         """
         curvatures = self.hessian.diagonal()
+        curvatures = np.maximum(curvatures, _LEAST_CURVATURE * curvatures.max() or 1.0)
         scale = 1 / curvatures.min()  # DAQP's tolerances are absolute
         hessian = scale * self.hessian
         constraints = self._constraints()

@@ -46,6 +46,11 @@ def useful_controls(briefing: Briefing, model: Model, goals: Goals, agent: str, 
     causes = _causes(model, {*goals.sloped, *goals.limits})
     useful = [control for control in briefing.controls if control.name in causes]
     idle = ", ".join(repr(control.name) for control in briefing.controls if control.name not in causes)
+    if not useful and _acts_in_the_plant(briefing, goals):
+        raise InputError(
+            f"{agent}: its model gives {idle} no effect at the nominal point, though the plant's equations have one. "
+            "Choose another point with --set nominal.NAME=VALUE, or use nmpc."
+        )
     if not useful:
         aims = ", ".join(map(repr, dict.fromkeys([*goals.sloped, *goals.limits])))
         raise InputError(
@@ -58,6 +63,10 @@ def useful_controls(briefing: Briefing, model: Model, goals: Goals, agent: str, 
             "Add what it moves to the plant's cost or limits, or leave it out of `controls`."
         )
     return useful
+
+
+def _acts_in_the_plant(briefing: Briefing, goals: Goals) -> bool:
+    return not _causes(briefing.model, set(goals.sloped)).isdisjoint(names_of(briefing.controls))
 
 
 def _causes(model: Model, names: set[str]) -> set[str]:

@@ -115,6 +115,18 @@ def test_an_economic_cost_drives_a_tank_to_its_limit_and_no_further():
     assert final(result) > 1.9
 
 
+def test_a_valve_is_opened_through_its_dead_zone():
+    plant = loop(lambda s, p: ({"y": (maximum(s.u - 1, 0) - s.y) / 10}, {}), control=Signal("u", low=0, high=4))
+    assert final(run(plant, duration=60), "u") == pytest.approx(2, abs=0.01)
+    with pytest.raises(InputError, match="no effect at the nominal point"):
+        run(plant, "mpc")
+
+
+def test_the_linear_controller_keeps_a_cost_that_is_written_as_an_output():
+    plant = loop(lambda s, p: (lag(s, p)[0], {"e": (s.y - s.r) ** 2}), outputs=["e"], tally=lambda s, p: {"cost": s.e})
+    assert final(run(plant, "mpc", duration=40, nominal={"y": 0.5})) == pytest.approx(1, abs=0.01)
+
+
 def test_a_reactor_is_taken_to_an_unstable_point_without_igniting():
     def dynamics(s, p):  # Henson and Seborg's (1997) exothermic tank
         reacting = 7.2e10 * exp(-8750 / s.y) * s.c
