@@ -10,6 +10,8 @@ from agents.predictive.programme import Programme, Rows, SolveError, Travel
 
 _NEGLIGIBLE_STEP = 1e-5  # in the plan's units, in which a control's range is about 1
 _WELL_PREDICTED = 0.03  # a step that gains what was promised, within this share, leaves next to nothing to gain
+_LONGEST_TRUSTED = 0.05  # after such a step, one up to twice as long needs no trial, unless it is longer than this
+_TRUST_KEPT = 0.8  # of that length, after each step that was not tried
 _SMALL_GAIN = 0.01  # a further gain is not worth a step if it is under this share of the gain so far
 _STALLED = 1e-3  # nor if it is under this share of what the first step promised
 _SHORTENING = 0.3  # what is kept of a step that raised the cost
@@ -72,6 +74,7 @@ class Plan:
         blocks: The block of each step.
         levels: A row for each block, and a column for each control.
         last: The levels in force before the plan starts.
+        cost: The plan's cost with that of its moves, after an optimisation.
         trials: How many plans the latest optimisation tried.
     """
 
@@ -83,7 +86,9 @@ class Plan:
         self.levels = np.zeros((len(starts), len(self.low)))
         self.last = np.zeros(len(self.low))
         self.trials = 0
-        self._first_share = 1.0
+        self.cost = math.inf
+        self._first_share = 1.0  # of the first step that a search tries
+        self._trusted_step = 0.0  # a shorter step is taken without a trial
         self._is_current = False  # whether the levels are those of the last decision
         self._shift = _carrying_matrix(self.blocks, self.blocks, 1)
 
@@ -99,11 +104,6 @@ class Plan:
         self._move_hessian = 2 * self._differences.T * self._weights @ self._differences
         self._prices = np.broadcast_to(0.0 if controls.move_prices is None else controls.move_prices, shape).ravel()
         self._priced = np.flatnonzero(self._prices)
-
-    @property
-    def cost(self) -> float:
-        """The cost of the plan that `optimise` found, with that of its moves."""
-        return self._local.cost()
 
     def follow(self, other: "Plan") -> None:
         """Take over the levels of a plan that has other blocks."""
@@ -127,6 +127,7 @@ class Plan:
         """Replace the plan by one that takes the controls to some levels as fast as they can go."""
         self.levels = self._within_reach(np.tile(levels, (len(self.starts), 1)))
         self._first_share = 1.0
+        self._trusted_step = 0.0
 
     def optimise(self, expand: Expand, iterations: int) -> bool:
         """Improve the plan by sequential quadratic programming, with a line search.
@@ -141,40 +142,61 @@ class Plan:
         Raises:
             SolveError: The prediction is not finite, or a quadratic programme has no solution.
         """
-        here = self._first_programme(expand)
-        first_cost = cost = here.cost()
-        step = here.solve()
-        first_promise = promise = cost - here.cost(step)
-        share = self._first_share
-        converged = np.abs(step).max() < _NEGLIGIBLE_STEP
+        self._begin(expand)
         self.trials = 0
-        while not converged and self.trials < iterations:
+        step, promise = self._best_step()
+        if np.abs(step).max() < max(self._trusted_step, _NEGLIGIBLE_STEP):
+            self._trusted_step *= _TRUST_KEPT
+            self.levels = self._after(step)
+            self.cost -= promise
+            converged = True
+        else:
+            converged = self._search(expand, step, promise, iterations)
+        self._is_current = True
+        return converged
+
+    def _search(self, expand: Expand, step: np.ndarray, promise: float, iterations: int) -> bool:
+        """Try steps, shortening each until it lowers the cost. Returns whether nothing worthwhile is left to gain."""
+        first_cost = self.cost
+        first_promise = promise
+        share = self._first_share
+        self._first_share = 1.0
+        self._trusted_step = 0.0
+        while self.trials < iterations:
             self.trials += 1
             trial = self._after(share * step)
             there = self._programme(expand, trial)
-            gain = cost - there.cost() if there else -math.inf
+            gain = self.cost - there.cost() if there else -math.inf
             if there and gain > 0:
-                self.levels = trial
-                here = there
-                cost -= gain
+                self._move_to(trial, there)
                 if share == 1 and abs(gain - promise) < _WELL_PREDICTED * promise:
-                    converged = True
-                    break
-                step = here.solve()
-                promise = cost - here.cost(step)
+                    self._trusted_step = min(2 * np.abs(step).max(), _LONGEST_TRUSTED) if self.trials == 1 else 0.0
+                    return True
+                step, promise = self._best_step()
                 share = min(share / _SHORTENING, 1.0)
             else:
                 share *= _SHORTENING
-            worthwhile = max(_SMALL_GAIN * (first_cost - cost), _STALLED * first_promise)
-            converged = share * promise < worthwhile or share * np.abs(step).max() < _NEGLIGIBLE_STEP
-        self._local = here
-        self._first_share = 1.0 if converged else share  # an unfinished search goes on at the next decision
-        self._is_current = True
-        return bool(converged)
+            worthwhile = max(_SMALL_GAIN * (first_cost - self.cost), _STALLED * first_promise)
+            if share * promise < worthwhile or share * np.abs(step).max() < _NEGLIGIBLE_STEP:
+                return True
+        self._first_share = share  # the search goes on at the next decision
+        return False
+
+    def _move_to(self, levels: np.ndarray, programme: Programme) -> None:
+        """Make some levels the plan, and the origin of further steps."""
+        self.levels = self._origin = levels
+        self._local = programme
+        self.cost = programme.cost()
+
+    def _best_step(self) -> tuple[np.ndarray, float]:
+        """The step from the origin that is best by the quadratic programme, and the gain that it promises."""
+        step = self._local.solve()
+        return step, self.cost - self._local.cost(step)
 
     def step_once(self, expand: Expand) -> None:
         """Take one full step on trust, which tracks the optimum from one decision to the next (Diehl et al. 2005)."""
-        self.levels = self._after(self._first_programme(expand).solve())
+        self._begin(expand)
+        self.levels = self._after(self._local.solve())
         self._is_current = True
 
     def round_first_moves(self, allowed: Mapping[int, np.ndarray]) -> None:
@@ -184,9 +206,9 @@ class Plan:
         for the rounding, and the cheaper is kept.
         """
         programme = self._local
-        step = np.zeros(self.levels.size)
+        step = (self.levels - self._origin).ravel()
         for control, values in allowed.items():
-            level = self.levels[0, control]
+            level = self._origin[0, control]
             above = np.searchsorted(values, level + step[control])
             neighbours = values[max(above - 1, 0) : above + 1]
             choices = [_with_fixed_entry(programme, control, value - level) for value in neighbours]
@@ -194,15 +216,15 @@ class Plan:
             programme, step = min(solved, key=lambda pair: pair[0].cost(pair[1]))
         self.levels = self._after(step)
 
-    def _first_programme(self, expand: Expand) -> Programme:
-        """The programme about the present levels. If their path is not finite, it starts again from holding."""
+    def _begin(self, expand: Expand) -> None:
+        """Expand about the present levels. If their path is not finite, start again from holding."""
         programme = self._programme(expand, self.levels)
         if programme is None:
             self.levels = np.tile(self.last, (len(self.starts), 1))
             programme = self._programme(expand, self.levels)
         if programme is None:
             raise SolveError("the prediction is not finite")
-        return programme
+        self._move_to(self.levels, programme)
 
     def _programme(self, expand: Expand, levels: np.ndarray) -> Programme | None:
         """The programme for a step from some levels, or None if their path is not finite."""
@@ -240,7 +262,7 @@ class Plan:
         return Travel(moves[self._priced], self._differences[self._priced], self._prices[self._priced])
 
     def _after(self, step: np.ndarray) -> np.ndarray:
-        levels = self.levels + step.reshape(self.levels.shape)
+        levels = self._origin + step.reshape(self.levels.shape)
         return np.minimum(np.maximum(levels, self.low), self.high)
 
     def _within_reach(self, levels: np.ndarray) -> np.ndarray:

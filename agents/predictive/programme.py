@@ -91,11 +91,18 @@ class Programme(NamedTuple):
         Raises:
             SolveError: DAQP found none.
         """
+        if self.soft is not None and not self.soft.excess().any():  # then the soft rows are seldom needed
+            step = self._solve(None)
+            if not self.soft.excess(step).any():
+                return step
+        return self._solve(self.soft)
+
+    def _solve(self, soft: Rows | None) -> np.ndarray:
         curvatures = self.hessian.diagonal()
         curvatures = np.maximum(curvatures, _LEAST_CURVATURE * curvatures.max() or 1.0)
         scale = 1 / curvatures.min()  # DAQP's tolerances are absolute
         hessian = scale * self.hessian
-        constraints = self._constraints()
+        constraints = self._constraints(soft)
         for ridge in _RIDGES:
             hessian.flat[:: len(hessian) + 1] = (1 + ridge) * scale * curvatures
             step, status = constraints.minimise(hessian, scale * self.gradient, scale)
@@ -103,15 +110,15 @@ class Programme(NamedTuple):
                 return step
         raise SolveError(f"the quadratic programme has no solution (DAQP's exit flag is {status})")
 
-    def _constraints(self) -> "_Constraints":
+    def _constraints(self, soft: Rows | None) -> "_Constraints":
         constraints = _Constraints(self.least, self.most)
         if self.hard is not None:
             constraints.add(self.hard)
-        if self.soft is not None:
+        if soft is not None:
             # A row that no step within the bounds can take outside its range, or can move at all, changes nothing.
-            reach = np.abs(self.soft.slopes) @ np.maximum(self.most, -self.least)
-            room = np.minimum(self.soft.values - self.soft.low, self.soft.high - self.soft.values)
-            constraints.add(self.soft.only(reach > np.maximum(room, _LEAST_REACH)), curvatures=2.0)
+            reach = np.abs(soft.slopes) @ np.maximum(self.most, -self.least)
+            room = np.minimum(soft.values - soft.low, soft.high - soft.values)
+            constraints.add(soft.only(reach > np.maximum(room, _LEAST_REACH)), curvatures=2.0)
         if self.travel is not None:
             moves, slopes, prices = self.travel
             still = np.zeros(len(moves))

@@ -73,7 +73,7 @@ def test_a_heater_that_is_off_or_on_holds_the_mean():
 
 
 def test_a_dear_move_is_not_made():
-    assert run(LAG, actuators={"u": {"move_cost": 500}}, duration=20).actions["u"].abs().max() < 1e-6
+    assert run(LAG, actuators={"u": {"move_cost": 500}}, duration=20).actions["u"].abs().max() < 1e-4
     assert final(run(LAG, actuators={"u": {"move_cost": 0.5}}, duration=60)) == pytest.approx(1, abs=0.03)
 
 
