@@ -1,22 +1,20 @@
 """Model predictive control of any continuous plant: one controller, on three models."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from agents.predictive import observer
 from agents.predictive.design import Design, design_for
 from agents.predictive.goals import Goals
 from agents.predictive.knowledge import Estimated, Truth
-from agents.predictive.models import linearised, names_of, with_inner_delays_as_states, with_loads
+from agents.predictive.models import linearised, names_of
 from agents.predictive.options import Options
 from agents.predictive.planner import Planner
 from agents.predictive.requirements import check_plant, useful_controls
-from agents.predictive.supervisor import Decision, Objection, ran_out, supervisor_for
+from agents.predictive.supervisor import Decision, ran_out, supervisor_for
 from agents.predictive.watchdog import Watchdog
-from twin import Briefing, Model, Signal, View
+from twin import Briefing, Model, View
 from twin.base.errors import require
 from twin.base.settings import validate
 
@@ -65,18 +63,21 @@ class Nmpc:
         self._options = _checked_options(briefing, options, f"options.{self.name}")
         model = self.model_of(briefing)
         notes = check_plant(briefing, model, self.name, needs_readings=not self.oracle)
-        goals = Goals(briefing, model)
-        controls = useful_controls(briefing, model, goals, self.name, notes)
-        design = design_for(briefing, model, controls, goals, is_noisy=not self.oracle)
+        self._goals = Goals(briefing, model)
+        controls = useful_controls(briefing, model, self._goals, self.name, notes)
+        self.design = design_for(briefing, model, controls, self._goals, is_noisy=not self.oracle)
 
-        self.design = design
-        self._goals = goals
-        self.estimators: dict[str, dict[str, Any]] = {}
         self._knowledge: Estimated | Truth
-        model = self._use_truth(model) if self.oracle else self._use_estimates(briefing, model, controls, design)
-        self.planner = Planner(briefing, model, controls, self._goals, design, self._options, self.oracle)
+        if self.oracle:
+            self._knowledge = Truth(model)
+        else:
+            self._knowledge = Estimated(briefing, model, controls, self.design, self._options.estimator_speed)
+        self.estimators = self._knowledge.estimators
+        self.planner = Planner(
+            briefing, self._knowledge.model, controls, self._goals, self.design, self._options, self.oracle
+        )
         self._supervisor = supervisor_for(briefing, self.period, self._options.fallback, self.planner.forget)
-        self._set_watchdog(design)
+        self._set_watchdog(self.design)
         for note in [self._summary(), *notes]:
             self._supervisor.say(note)
 
@@ -127,8 +128,7 @@ class Nmpc:
         now = np.array([values[name] for name in self._goals.watched])
         errors, targets = self._goals.errors(now, values)
         self._watchdog.watch(errors / self._large, targets / self._large, self.planner.last_levels)
-        has_no_estimate = observer.MpcObserver.__name__ in view.failed
-        objection = Objection("its estimator has failed") if has_no_estimate else self._watchdog.objection
+        objection = self._knowledge.objection(view) or self._watchdog.objection
         return self._supervisor.decide(view, objection, lambda: self._move(values))
 
     def remarks(self) -> list[str]:
@@ -145,30 +145,6 @@ class Nmpc:
             errors, _ = self._goals.errors(self.planner.foreseen(self._window * self.period), values)
             self._watchdog.promise(errors / self._large)
         return commands if converged else ran_out(self._options.iterations, commands)
-
-    def _use_truth(self, model: Model) -> Model:
-        """Returns the model to predict with."""
-        known = names_of([*model.inputs, *model.disturbances])
-        self._knowledge = Truth([delay for delay in model.delays if delay.of not in known])
-        return with_inner_delays_as_states(model, known)
-
-    def _use_estimates(self, briefing: Briefing, model: Model, controls: list[Signal], design: Design) -> Model:
-        """Ask for the estimator. Returns the model that it estimates, which is the one to predict with."""
-        estimated = observer.estimated_givens(briefing, model)
-        loaded = observer.loaded_signals(briefing, model, names_of(controls))
-        sensors = observer.believed_sensors(briefing, model)
-        believed = replace(briefing, sensors=sensors)
-        model = with_loads(model, loaded)
-        uncertainty = observer.uncertainty_for(
-            believed, model, design, loaded, estimated, self._options.estimator_speed
-        )
-        known = set(names_of([*model.inputs, *model.disturbances])) - set(estimated)
-        model, uncertainty = observer.with_delay_states(model, uncertainty, known)
-
-        name = f"{observer.__name__}:{observer.MpcObserver.__name__}"
-        self.estimators[name] = {"model": model, "sensors": sensors, "uncertainty": uncertainty, "every": self.period}
-        self._knowledge = Estimated(briefing, model, estimated)
-        return model
 
     def _set_watchdog(self, design: Design) -> None:
         judged = self._goals.judged
@@ -201,9 +177,7 @@ class Mpc(Nmpc):
         Returns:
             The nominal model's linearisation, with its dead times.
         """
-        return linearised(
-            briefing.model, [name for name in briefing.setpoints.values() if name in briefing.model.index]
-        )
+        return linearised(briefing.model, list(briefing.setpoints.values()))
 
 
 class Oracle(Nmpc):

@@ -8,23 +8,14 @@ import numpy as np
 
 from agents.predictive.goals import Goals
 from agents.predictive.models import names_of
-from agents.predictive.responses import Responses, linearised_inside, step_responses
+from agents.predictive.responses import linearised_inside, step_responses
 from agents.predictive.timing import Pace, pace_of
+from agents.predictive.weights import Costs, answer_of, apparent_delays, least_answer_time
 from twin import Briefing, Model, Signal
 from twin.modelling.linear_analysis import time_scales
 from twin.modelling.linear_model import LinearModel
 
 _TRAVELS = 2.0  # the least time that a plan allows for settling, over an actuator's time from stop to stop
-_SHARE_OF_PERIOD = 0.3  # a control is to answer in this share of a period,
-_SHARE_OF_DEAD_TIME = 0.15  # plus this share of its loop's dead time,
-_SHARE_OF_APPARENT = 0.35  # plus this share of the dead time that its lags amount to,
-_MOVE_FOR_NOISE = 0.15  # or so slowly that a sensor's standard deviation calls for this share of its range,
-_SLOWEST_ANSWER = 0.05  # though within this share of the settling time
-_SLOWER = 1.2  # from one answer time that is tried to the next
-_TYPICAL_MOVE = 0.1  # of a control's range
-_SHARE_OF_SLOPE = 0.01  # how much a cost's slope counts in a move's weight, beside its curvature
-_SHARE_OF_SCALE = 1e-3  # and how much the effect on any watched signal counts, whatever the cost says of it
-_LEAST_WEIGHT = 1e-10  # of the cost's scale in one period
 _MARGIN_OF_SCALE = 0.002  # how far a plan stays inside a limit, as a share of the signal's scale,
 _MARGIN_SIGMAS = 2.0  # plus this many standard deviations of its sensor,
 _WIDEST_MARGIN = 0.2  # but at most this share of the room between the limits
@@ -70,40 +61,29 @@ def design_for(briefing: Briefing, model: Model, controls: Sequence[Signal], goa
     responses = responses._replace(values=responses.values * ranges)
     spans = np.array([np.ptp(model.span(name)) for name in goals.watched], float)
 
-    pace = pace_of(linear, responses, spans, _inverse_time(linear, goals))
+    pace = pace_of(linear, responses, spans, _inverse_time(linear, goals), briefing.period)
     travel = max(briefing.actuators[control.name].travel_time for control in controls)
     pace = pace._replace(settling=max(pace.settling, _TRAVELS * travel))
     reach = np.abs(responses.values[responses.times <= pace.settling + briefing.period]).max(axis=(0, 2))
     scales = np.where(reach > 0, np.minimum(reach, spans), spans)
 
-    rates = _Rates(model, goals)
-    cost_scale = float(np.abs(rates.change(np.vstack([np.diag(scales), -np.diag(scales)]))).max()) or 1.0
     sigmas = np.array([_least_sigma(briefing, model, name) if is_noisy else 0.0 for name in goals.watched])
-    delays = _loop_delays(briefing, linear)
-    apparent = _apparent_delays(linear, responses, scales, pace)
-    answer_times = _SHARE_OF_PERIOD * briefing.period + _SHARE_OF_DEAD_TIME * delays + _SHARE_OF_APPARENT * apparent
-    weights = np.full(len(controls), _LEAST_WEIGHT * cost_scale * briefing.period)
-    for control, least in enumerate(answer_times):
-        seconds, response = _answer(linear, control, ranges[control], sigmas, least, pace)
-        answer_times[control] = seconds
-        # At the frequency 1 / seconds, moving the control costs as much as the effect that it has.
-        weights[control] += _effect(response, rates, cost_scale, scales) * seconds**2 / briefing.period
+    costs = Costs(model, goals, scales)
+    dead_times = _loop_delays(briefing, linear)
+    apparent = apparent_delays(linear, responses, scales, pace)
+    answers = []
+    for place, control in enumerate(controls):
+        least = least_answer_time(briefing.period, dead_times[place], apparent[place])
+        answers.append(answer_of(linear, control, sigmas, least, pace))
     return Design(
-        pace, float((delays + apparent).max()), float(answer_times.min()), scales, sigmas, cost_scale, weights
+        pace=pace,
+        loop_delay=float((dead_times + apparent).max()),
+        answer_time=min(answer.seconds for answer in answers),
+        scales=scales,
+        sigmas=sigmas,
+        cost_scale=costs.scale,
+        move_weights=np.array([costs.move_weight(answer, briefing.period) for answer in answers]),
     )
-
-
-def _answer(
-    linear: LinearModel, control: int, size: float, sigmas: np.ndarray, least: float, pace: Pace
-) -> tuple[float, np.ndarray]:
-    """A time in which a control can answer without following the noise, and its complex response at that pace."""
-    slowest = max(_SLOWEST_ANSWER * min(pace.settling, pace.unstable), least)
-    times = least * _SLOWER ** np.arange(1 + np.log(slowest / least) // np.log(_SLOWER))
-    responses = size * linear.frequency_response(1 / times)[:, :, control]
-    answering = [name not in linear.inputs for name in linear.outputs]
-    is_clear = (_MOVE_FOR_NOISE * np.abs(responses) > sigmas)[:, answering].any(axis=1)
-    chosen = is_clear.argmax() if is_clear.any() else -1
-    return times[chosen], responses[chosen]
 
 
 def soft_limits(goals: Goals, design: Design, margin: float) -> SoftLimits:
@@ -115,36 +95,6 @@ def soft_limits(goals: Goals, design: Design, margin: float) -> SoftLimits:
     inset = np.minimum(margin * usual, _WIDEST_MARGIN * (high - low))
     roots = np.sqrt(_FIRMNESS * design.cost_scale / (scales * usual))
     return SoftLimits(places, low + inset, high - inset, roots)
-
-
-class _Rates:
-    """The cost of a second, near the point at which the controlled signals are at their set-points."""
-
-    def __init__(self, model: Model, goals: Goals) -> None:
-        self._function = goals.rate(model)
-        self._count = len(goals.read)
-        self._rest = goals.at_rest()
-        self._givens = [given.nominal for given in model.givens]
-
-    def change(self, departures: np.ndarray) -> np.ndarray:
-        """How much it changes for each row of departures of the watched signals, or 0 where it is not finite."""
-        if not self._count:
-            return np.zeros(len(departures))
-        points = np.vstack([self._rest, self._rest + departures[:, : self._count]])
-        rates = self._function(points.T, self._givens).full().ravel()
-        with np.errstate(invalid="ignore"):
-            return np.nan_to_num(rates[1:] - rates[0], posinf=0.0, neginf=0.0)
-
-
-def _effect(response: np.ndarray, rates: _Rates, cost_scale: float, scales: np.ndarray) -> float:
-    """What a second costs while a control swings, for each square of the swing, from the complex response."""
-    parts = np.array([response.real, response.imag])
-    up = rates.change(_TYPICAL_MOVE * parts)
-    down = rates.change(-_TYPICAL_MOVE * parts)
-    curvature = np.abs(up + down).sum() / 2
-    slope = np.abs(up - down).sum() / 2
-    own = (curvature + _SHARE_OF_SLOPE * slope) / _TYPICAL_MOVE**2
-    return float(own + _SHARE_OF_SCALE * cost_scale * ((parts / scales) ** 2).sum())
 
 
 def _linearised_where_controls_act(model: Model, controls: Sequence[Signal], watched: Sequence[str]) -> LinearModel:
@@ -181,24 +131,6 @@ def _loop_delays(briefing: Briefing, linear: LinearModel) -> np.ndarray:
     delays = (linear.dead_times + np.array(sensing)[:, None]).min(axis=0)
     unmeasured = np.nan_to_num(linear.dead_times.min(axis=0), posinf=0.0)
     return np.where(np.isfinite(delays), delays, unmeasured)
-
-
-def _apparent_delays(linear: LinearModel, responses: Responses, scales: np.ndarray, pace: Pace) -> np.ndarray:
-    """For each control, the dead time that several lags in a row amount to.
-
-    It is where the steepest tangent to the step response meets the time axis (Ziegler and Nichols 1942).
-    """
-    answering = [name not in linear.inputs for name in linear.outputs]
-    count = max(np.searchsorted(responses.times, min(pace.settling, pace.unstable)), 2)
-    times = np.concatenate([[0.0], responses.times[:count]])
-    sizes = np.linalg.norm(responses.values[:count, answering] / scales[answering, None], axis=1)
-    sizes = np.vstack([np.zeros(len(linear.inputs)), sizes])
-    slopes = np.diff(sizes, axis=0) / np.diff(times)[:, None]
-    delays = np.zeros(len(linear.inputs))
-    for control, steepest in enumerate(slopes.argmax(axis=0)):
-        if slopes[steepest, control] > 0:
-            delays[control] = times[steepest] - sizes[steepest, control] / slopes[steepest, control]
-    return np.maximum(delays, 0.0)
 
 
 def _least_sigma(briefing: Briefing, model: Model, name: str) -> float:

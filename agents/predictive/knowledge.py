@@ -1,28 +1,60 @@
 """What a controller knows of the plant at a decision: its own estimate, or the truth."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from agents.predictive.models import PADE_ORDER, names_of
-from agents.predictive.observer import MpcObserver
-from twin import Briefing, Delay, InputError, Model, View
+from agents.predictive import observer
+from agents.predictive.design import Design
+from agents.predictive.models import PADE_ORDER, names_of, with_inner_delays_as_states, with_loads
+from agents.predictive.supervisor import Objection
+from twin import Briefing, Delay, InputError, Model, Signal, View
 from twin.modelling.pade import SHORTEST_DEAD_TIME, delay_matrices, delay_state_names
+
+_OBSERVER = observer.MpcObserver.__name__
 
 
 class Estimated:
-    """The values of a model's signals: estimated, or else read, or else commanded, or else nominal."""
+    """The values of a model's signals: estimated, or else read, or else commanded, or else nominal.
 
-    def __init__(self, briefing: Briefing, model: Model, estimated: Sequence[str]) -> None:
-        self._nominal = dict(zip(model.index, model.nominal.tolist(), strict=True))
-        readable = set(names_of([*model.disturbances, *model.constants])) - set(estimated)
-        self._tags = {str(sensor.signal): tag for tag, sensor in briefing.sensors.items() if sensor.signal in readable}
+    Args:
+        briefing: The plant's instruments.
+        model: The controller's model.
+        controls: The controls that it moves.
+        design: Its design.
+        speed: How many times faster than usual the loads are followed.
+
+    Attributes:
+        model: The model that is estimated, with its loads. It is the one to predict with.
+        estimators: The estimator that the engine must run, with its options.
+    """
+
+    def __init__(
+        self, briefing: Briefing, model: Model, controls: Sequence[Signal], design: Design, speed: float
+    ) -> None:
+        estimated = observer.estimated_givens(briefing, model)
+        loaded = observer.loaded_signals(briefing, model, names_of(controls))
+        sensors = observer.believed_sensors(briefing, model)
+        known = set(names_of([*model.inputs, *model.disturbances, *model.constants])) - set(estimated)
+
+        model = with_loads(model, loaded)
+        believed = replace(briefing, sensors=sensors)
+        uncertainty = observer.uncertainty_for(believed, model, design, loaded, estimated, speed)
+        self.model, uncertainty = observer.with_delay_states(model, uncertainty, known)
+        options = {"model": self.model, "sensors": sensors, "uncertainty": uncertainty, "every": briefing.period}
+        self.estimators: dict[str, dict[str, Any]] = {f"{observer.__name__}:{_OBSERVER}": options}
+
+        self._nominal = dict(zip(self.model.index, self.model.nominal.tolist(), strict=True))
+        readable = known - set(names_of(model.inputs))
+        self._tags = {str(sensor.signal): tag for tag, sensor in sensors.items() if sensor.signal in readable}
 
     def values(self, view: View) -> Mapping[str, float]:
         """The value of each signal now."""
-        estimate = view.estimates.get(MpcObserver.__name__)
-        if estimate is None and MpcObserver.__name__ not in view.failed:
+        estimate = view.estimates.get(_OBSERVER)
+        if estimate is None and _OBSERVER not in view.failed:
             raise InputError(
                 "the predictive controller's estimator is not running. An agent that wraps it must have its "
                 "attribute `estimators` too."
@@ -30,12 +62,28 @@ class Estimated:
         read = {name: view[tag] for name, tag in self._tags.items()}
         return {**self._nominal, **view.commands, **read, **(estimate.values if estimate else {})}
 
+    def objection(self, view: View) -> Objection | None:
+        """Why the values cannot be relied on now, if they cannot."""
+        return Objection("its estimator has failed") if _OBSERVER in view.failed else None
+
 
 class Truth:
-    """The true values, with the Padé states of some dead times, which follow from their sources' true past."""
+    """The true values, with the Padé states of some dead times, which follow from their sources' true past.
 
-    def __init__(self, delays: Sequence[Delay]) -> None:
-        self._lines = [_DelayLine(delay) for delay in delays]
+    Attributes:
+        model: The model to predict with, which has those states.
+        estimators: None are needed.
+    """
+
+    def __init__(self, model: Model) -> None:
+        known = names_of([*model.inputs, *model.disturbances])
+        self.model = with_inner_delays_as_states(model, known)
+        self.estimators: dict[str, dict[str, Any]] = {}
+        self._lines = [_DelayLine(delay) for delay in model.delays if delay.of not in known]
+
+    def objection(self, view: View) -> Objection | None:
+        """None, since the truth can always be relied on."""
+        return None
 
     def values(self, view: View) -> Mapping[str, float]:
         """The value of each signal now."""

@@ -6,13 +6,13 @@ import daqp
 import numpy as np
 
 _UNBOUNDED = 1e30  # what DAQP takes as infinite
-_LEAST_CURVATURE = 1e-14  # of the largest, for a level that nothing depends on
+_LEAST_SIZE = 1e-14  # of the largest, for a level that nothing depends on
 _SOFT = 8  # its mark of a soft constraint
 _TOLERANCE = 1e-9  # by which a constraint may be missed
 _LEAST_REACH = 1e-12  # of a soft row that a step can move
 _STILL = 1e-8  # a move this short is free, since DAQP takes equal bounds as a hard equality
 _TRAVEL_CURVATURE = 0.01  # of a distance's price; DAQP needs some curvature in each soft constraint
-_RIDGES = (1e-10, 1e-6, 1e-2)  # shares of the Hessian's diagonal that are added to it, in turn until it is solved
+_RIDGES = (1e-9, 1e-7, 1e-5, 1e-2)  # shares of each level's terms, which are tried in turn
 
 
 class SolveError(Exception):
@@ -98,14 +98,17 @@ class Programme(NamedTuple):
         return self._solve(self.soft)
 
     def _solve(self, soft: Rows | None) -> np.ndarray:
-        curvatures = self.hessian.diagonal()
-        curvatures = np.maximum(curvatures, _LEAST_CURVATURE * curvatures.max() or 1.0)
-        scale = 1 / curvatures.min()  # DAQP's tolerances are absolute
-        hessian = scale * self.hessian
+        # With a linear cost or stiff limits, the Hessian can be too slight beside them for DAQP's arithmetic. A ridge
+        # shortens the step a little, and does not move the plan at which the steps end.
+        sizes = self.hessian.diagonal() + np.abs(self.gradient)
+        if soft is not None:
+            sizes = sizes + (soft.slopes**2).sum(axis=0)
+        sizes = np.maximum(sizes, _LEAST_SIZE * sizes.max() or 1.0)
         constraints = self._constraints(soft)
         for ridge in _RIDGES:
-            hessian.flat[:: len(hessian) + 1] = (1 + ridge) * scale * curvatures
-            step, status = constraints.minimise(hessian, scale * self.gradient, scale)
+            hessian = self.hessian + np.diag(ridge * sizes)
+            scale = 1 / hessian.diagonal().min()  # DAQP's tolerances are absolute
+            step, status = constraints.minimise(scale * hessian, scale * self.gradient, scale)
             if status > 0:
                 return step
         raise SolveError(f"the quadratic programme has no solution (DAQP's exit flag is {status})")

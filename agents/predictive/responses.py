@@ -13,7 +13,7 @@ from twin.modelling.linearisation import linearise_model
 
 LONGEST_HORIZON = 8192  # periods
 _SHORTEST_TIME = 1 / 16  # periods
-_TIMES_PER_OCTAVE = 4
+TIMES_PER_OCTAVE = 4
 _HUGE = 1e100  # stands for the response of an unstable plant once it has overflowed
 _INSIDE = 0.05  # how far a signal on its bound is moved inside for the linearisation, as a share of its span
 
@@ -46,12 +46,12 @@ def step_responses(linear: LinearModel, period: float) -> Responses:
     generator[:count] = np.column_stack([a, b])
 
     octaves = round(np.log2(2 * LONGEST_HORIZON / _SHORTEST_TIME))
-    times = period * _SHORTEST_TIME * 2 ** (np.arange(octaves * _TIMES_PER_OCTAVE) / _TIMES_PER_OCTAVE)
+    times = period * _SHORTEST_TIME * 2 ** (np.arange(octaves * TIMES_PER_OCTAVE) / TIMES_PER_OCTAVE)
     values = np.empty((len(times), *d.shape))
     with np.errstate(all="ignore"):
-        for first in range(_TIMES_PER_OCTAVE):
+        for first in range(TIMES_PER_OCTAVE):
             flow = linalg.expm(generator * times[first])
-            for place in range(first, len(times), _TIMES_PER_OCTAVE):
+            for place in range(first, len(times), TIMES_PER_OCTAVE):
                 values[place] = c @ flow[:count, count:] + d
                 flow = flow @ flow
     return Responses(times, np.nan_to_num(values, nan=_HUGE).clip(-_HUGE, _HUGE))

@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.predictive.responses import LONGEST_HORIZON, Responses
+from agents.predictive.responses import LONGEST_HORIZON, TIMES_PER_OCTAVE, Responses
 from twin.modelling.linear_analysis import poles, time_scales
 from twin.modelling.linear_model import LinearModel
 
 _SHORTEST_HORIZON = 20  # periods
 _SETTLED = 0.005  # a response that changes by less than this share of its peak when the time doubles
 _WEAK_CHANNEL = 0.02  # a response whose peak is under this share of its output's largest does not count
-_FAR = 8.0  # an output that a control has carried this many spans away need not be followed further
+_NEARLY_INTEGRATING = 2000  # periods; an output that takes longer to settle is followed only
+_FAR = 8.0  # until a control has carried it this many spans away
 _INVERSE_TIMES = 5.0  # the horizon, over the time of an inverse response
 _UNSTABLE_TIMES = 4.0  # the longest horizon, over the time in which an unstable mode grows e times
 _UNSTABLE_BLOCK = 0.5  # the longest block, likewise
@@ -59,7 +60,7 @@ class Pace(NamedTuple):
     oscillations: np.ndarray
 
 
-def pace_of(linear: LinearModel, responses: Responses, spans: np.ndarray, inverse: float) -> Pace:
+def pace_of(linear: LinearModel, responses: Responses, spans: np.ndarray, inverse: float, period: float) -> Pace:
     """A plant's pace.
 
     Args:
@@ -67,10 +68,11 @@ def pace_of(linear: LinearModel, responses: Responses, spans: np.ndarray, invers
         responses: Its responses to steps over the controls' whole ranges.
         spans: The span of each of those signals.
         inverse: The time of its slowest inverse response, or 0.
+        period: The seconds between decisions.
     """
     part = linear.part()
     scales = time_scales(part)
-    settling = max(_settling_time(responses, output, span) for output, span in enumerate(spans))
+    settling = max(_settling_time(responses, output, span, period) for output, span in enumerate(spans))
     dead_time = scales.dead_time
     if part.delays and not part.recycled:
         longest = part.longest_dead_times
@@ -80,15 +82,23 @@ def pace_of(linear: LinearModel, responses: Responses, spans: np.ndarray, invers
     return Pace(max(settling, _INVERSE_TIMES * inverse), dead_time, scales.unstable or math.inf, oscillations)
 
 
-def _settling_time(responses: Responses, output: int, span: float) -> float:
-    """When an output has settled after a step in any control. One that integrates is followed until it is far away."""
-    times = responses.times
-    values = responses.values[:, output]
-    is_far = np.abs(values).max(axis=1) > _FAR * span
-    count = int(is_far.argmax()) + 1 if is_far.any() else len(times)
-    peaks = np.abs(values[:count]).max(axis=0)
+def _settling_time(responses: Responses, output: int, span: float, period: float) -> float:
+    """When an output has settled after a step in any control.
 
-    doubled = np.searchsorted(times, 2 * times[:count] * (1 - 1e-9)).clip(max=len(times) - 1)
+    One that integrates, or nearly does, is followed only until it is far away.
+    """
+    values = responses.values[:, output]
+    settling = _last_motion(responses.times, values, len(values))
+    is_far = np.abs(values).max(axis=1) > _FAR * span
+    if settling > _NEARLY_INTEGRATING * period and is_far.any():
+        return _last_motion(responses.times, values, int(is_far.argmax()) + 1)
+    return settling
+
+
+def _last_motion(times: np.ndarray, values: np.ndarray, count: int) -> float:
+    """The last of the first `count` times at which a response that matters is still moving."""
+    peaks = np.abs(values[:count]).max(axis=0)
+    doubled = np.minimum(np.arange(count) + TIMES_PER_OCTAVE, len(times) - 1)
     changes = np.abs(values[doubled] - values[:count])
     moving = (changes > _SETTLED * peaks) & (peaks > _WEAK_CHANNEL * peaks.max())
     return float(times[:count][moving.any(axis=1)].max(initial=0.0))

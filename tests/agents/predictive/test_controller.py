@@ -47,6 +47,11 @@ def test_the_oracle_follows_a_dead_time_on_a_state():
     assert final(result) == pytest.approx(1, abs=1e-3)
 
 
+def test_the_horizon_covers_the_settling_of_a_plant_with_a_high_gain_and_no_bounds():
+    plant = twin.Twin(twin.load_scenario(LAG, {"nominal.gain": 1000}), agent="mpc")
+    assert 40 < plant.agents[0].planner.timing.horizon < 70  # about five time constants
+
+
 def test_a_measured_disturbance_is_met_as_it_arrives():
     plant = loop(
         lambda s, p: ({"y": (s.u + s.arriving - s.y) / 10}, {}),
