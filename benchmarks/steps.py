@@ -33,7 +33,7 @@ def bare_kernel() -> float:
     """The evaporator's steps a second in one compiled call: plant, instruments and bus, with no Python between."""
     plant = twin.Twin("evaporator-day")
     started = time.perf_counter()
-    kernel.observe(plant.plant_state.arrays, plant.end)
+    kernel.observe(plant.plant_state.packed.block, plant.end)
     return plant.scenario.duration / plant.period / (time.perf_counter() - started)
 
 

@@ -52,10 +52,9 @@ def inner(function: Function) -> Function:
     return _dispatcher(function, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
-def address_of(function: Callable[..., bool], *arguments: Any) -> int:
-    """Compile an `inner` function for arguments of the types of these, and return its address for `call_at`."""
+def address_of(function: Callable[..., bool], *types: Any) -> int:
+    """Compile an `inner` function for arguments of these Numba types, and return its address for `call_at`."""
     dispatcher: Any = function
-    types = tuple(numba.typeof(argument) for argument in arguments)
     dispatcher.compile(types)
     result = dispatcher.overloads[types]
     return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
+from numba import float64, int64
 
 from twin.base.durations import ticks
 from twin.base.settings import split_sigma
@@ -57,7 +58,7 @@ def initial_arrays(resolved: Resolved) -> layout.Arrays:
     actuators = [resolved.actuator(name) for name in resolved.inputs]
     analysers, slots = _analysers_and_slots(resolved)
     unsampled = {"coloured_at": NEVER, "sampled_at": NEVER, "sent_time": NEVER}
-    arrays = layout.Arrays(
+    return layout.Arrays(
         setup=_records(layout.SETUP, [_setup(resolved)]),
         actuators=actuator_records(list(resolved.inputs.values()), actuators),
         state_scales=_state_scales(model.states, resolved.plant.tolerances),
@@ -89,15 +90,6 @@ def initial_arrays(resolved: Resolved) -> layout.Arrays:
         in_transit=np.zeros((1, _most_in_transit(instruments)), layout.READING),
         held=_replica(HELD, _nominal_readings(resolved)),
     )
-    _link_integrators(arrays)
-    return arrays
-
-
-def _link_integrators(arrays: layout.Arrays) -> None:
-    setup = arrays.setup[0]
-    setup["integrate_adaptively"] = address_of(integrate_adaptively, arrays, 0, 0.0, 0.0)
-    if setup["timed"]:
-        setup["cross_in_pieces"] = address_of(cross_in_pieces, arrays, 0, 0.0)
 
 
 def _records(kind: np.dtype, rows: Sequence[Mapping[str, Any]]) -> np.ndarray:
@@ -116,6 +108,7 @@ def _replica(kind: np.dtype, rows: Sequence[Mapping[str, Any]]) -> np.ndarray:
 def _setup(resolved: Resolved) -> Row:
     model = resolved.model
     code = resolved.code
+    timed = bool(model.delays) or any(resolved.actuator(name).lag for name in resolved.inputs)
     sampled = any(_is_sampled(resolved, delay) for delay in model.delays)
     return {
         "step": resolved.step,
@@ -128,7 +121,9 @@ def _setup(resolved: Resolved) -> Row:
         "jacobian": code.jacobian.address,
         "outputs": code.outputs.address,
         "tally": code.tally.address,
-        "timed": bool(model.delays) or any(resolved.actuator(name).lag for name in resolved.inputs),
+        "integrate_adaptively": address_of(integrate_adaptively, layout.ARRAYS_TYPE, int64, float64, float64),
+        "cross_in_pieces": address_of(cross_in_pieces, layout.ARRAYS_TYPE, int64, float64) if timed else 0,
+        "timed": timed,
         "sampled": sampled,
         "spare_segments": layout.MOST_PIECES + 1 if sampled else 1,
     }

@@ -13,12 +13,12 @@ from twin.compiler.jit import call, call_at, inner
 from twin.engine.actuation import move
 from twin.engine.adaptive import RELATIVE_TOLERANCE
 from twin.engine.layout import (
+    ALLOWANCE,
     COST,
     FIRST_SLOPE,
     FIXED_STATES,
     LANE_GIVENS,
     LANES,
-    ROUGHNESS,
     STEP_SECONDS,
     TOLERANCE,
     TRIAL_STATE,
@@ -44,8 +44,9 @@ def integrate(arrays: Arrays, replica: int, until: int) -> None:
     for place in range(setup.state_count):
         arrays.scratch[FIXED_STATES, place] = values[place]
         arrays.scratch[STEP_SECONDS, place] = seconds / setup.substeps
-    _runge_kutta(arrays, setup.rates, values[setup.state_count :], setup.state_count)
-    _finish_interval(arrays, replica, 0, 1)
+    _allow_roughness(arrays, 1)
+    smooth = _runge_kutta(arrays, setup.rates, values[setup.state_count :], setup.state_count)
+    _finish_interval(arrays, replica, 0, 1, smooth)
 
 
 @inner
@@ -60,10 +61,10 @@ def load_lane_parameters(arrays: Arrays, first: int) -> None:
 
 
 @inner
-def integrate_lanes(arrays: Arrays, first: int, scan: int) -> None:
+def integrate_lanes(arrays: Arrays, first: int, scan: int) -> bool:
     """Integrate the replicas from `first` on up to a scan, in their lanes. `store_lane` fetches each result.
 
-    A replica that is already past this scan gets a step of 0 seconds.
+    A replica that is already past this scan gets a step of 0 seconds. Returns whether every lane was smooth.
     """
     setup = arrays.setup[0]
     for lane in range(LANES):
@@ -72,14 +73,15 @@ def integrate_lanes(arrays: Arrays, first: int, scan: int) -> None:
         if arrays.progress[replica].scan == scan:
             seconds = _start_interval(arrays, replica, scan * setup.step)
         _load_lane(arrays, replica, lane, seconds)
-    _runge_kutta(arrays, setup.lane_rates, arrays.scratch[LANE_GIVENS], setup.state_count * LANES)
+    _allow_roughness(arrays, LANES)
+    return _runge_kutta(arrays, setup.lane_rates, arrays.scratch[LANE_GIVENS], setup.state_count * LANES)
 
 
 @inner
-def store_lane(arrays: Arrays, replica: int, lane: int) -> None:
+def store_lane(arrays: Arrays, replica: int, lane: int, all_smooth: bool) -> None:
     """Give a replica the result of its lane, if it took a step."""
     if arrays.scratch[STEP_SECONDS, lane] > 0.0:
-        _finish_interval(arrays, replica, lane, LANES)
+        _finish_interval(arrays, replica, lane, LANES, all_smooth or _is_smooth(arrays, lane))
 
 
 @inner
@@ -129,21 +131,33 @@ def _move_actuators(arrays: Arrays, replica: int, seconds: float) -> None:
 
 
 @inner
-def _runge_kutta(arrays: Arrays, rates: int, givens: np.ndarray, count: int) -> None:
+def _allow_roughness(arrays: Arrays, lanes: int) -> None:
+    """Give each entry of `FIXED_STATES` the roughness up to which its fixed steps are surely right."""
+    states = arrays.scratch[FIXED_STATES]
+    allowance = arrays.scratch[ALLOWANCE]
+    tolerances = arrays.state_scales[TOLERANCE]
+    for place in range(len(tolerances)):
+        for lane in range(lanes):
+            entry = place * lanes + lane
+            relative = _RELATIVE_MARGIN * RELATIVE_TOLERANCE * abs(states[entry])
+            allowance[entry] = relative + _ABSOLUTE_MARGIN * tolerances[place]
+
+
+@inner
+def _runge_kutta(arrays: Arrays, rates: int, givens: np.ndarray, count: int) -> bool:
     """Take `substeps` steps of the classical fourth-order method, on the first `count` entries of `FIXED_STATES`.
 
     `rates` is the address of the compiled equations. Each entry has its own step length, so that lanes may differ.
+    The steps use up each entry's `ALLOWANCE`. Returns whether all have some left, which a NaN has not.
     """
     state = arrays.scratch[FIXED_STATES]
     steps = arrays.scratch[STEP_SECONDS]
     trial = arrays.scratch[TRIAL_STATE]
-    roughness = arrays.scratch[ROUGHNESS]
+    allowance = arrays.scratch[ALLOWANCE]
     k1 = arrays.scratch[FIRST_SLOPE]
     k2 = arrays.scratch[FIRST_SLOPE + 1]
     k3 = arrays.scratch[FIRST_SLOPE + 2]
     k4 = arrays.scratch[FIRST_SLOPE + 3]
-    for i in range(count):
-        roughness[i] = 0.0
     for _ in range(arrays.setup[0].substeps):
         call(rates, state, givens, k1)
         for i in range(count):
@@ -158,14 +172,18 @@ def _runge_kutta(arrays: Arrays, rates: int, givens: np.ndarray, count: int) -> 
         for i in range(count):
             sixth = steps[i] * (1 / 6)
             state[i] += sixth * (k1[i] + 2.0 * k2[i] + 2.0 * k3[i] + k4[i])
-            # The gap to the midpoint rule, in two parts. Their sum would vanish for a lag of a quarter of the step.
-            roughness[i] += sixth * (abs(k1[i] - k2[i] - k3[i] + k4[i]) + 3.0 * abs(k3[i] - k2[i]))
+            # The gap to the midpoint rule is taken in two parts, since their sum is 0 for a lag of a quarter step.
+            allowance[i] -= sixth * (abs(k1[i] - k2[i] - k3[i] + k4[i]) + 3.0 * abs(k3[i] - k2[i]))
+    smooth = True
+    for i in range(count):
+        smooth &= allowance[i] > 0.0
+    return smooth
 
 
 @inner
-def _finish_interval(arrays: Arrays, replica: int, first: int, stride: int) -> None:
+def _finish_interval(arrays: Arrays, replica: int, first: int, stride: int, smooth: bool) -> None:
     """Give a replica its new states. Its fixed result is in every `stride`-th entry, from `first` on."""
-    if not _is_smooth(arrays, replica, first, stride):
+    if not smooth:
         seconds = arrays.scratch[STEP_SECONDS, first] * arrays.setup[0].substeps
         integrated = call_at(arrays.setup[0].integrate_adaptively, (arrays, replica, 0.0, seconds))
         if not integrated or not _agrees(arrays, replica, first, stride):
@@ -175,13 +193,11 @@ def _finish_interval(arrays: Arrays, replica: int, first: int, stride: int) -> N
 
 
 @inner
-def _is_smooth(arrays: Arrays, replica: int, first: int, stride: int) -> bool:
-    """Whether the fixed steps were surely right. A NaN fails the comparison."""
+def _is_smooth(arrays: Arrays, lane: int) -> bool:
+    """Whether every state in a lane has some allowance left."""
     smooth = True
     for place in range(arrays.setup[0].state_count):
-        relative = _RELATIVE_MARGIN * RELATIVE_TOLERANCE * abs(arrays.values[replica, place])
-        absolute = _ABSOLUTE_MARGIN * arrays.state_scales[TOLERANCE, place]
-        smooth &= arrays.scratch[ROUGHNESS, first + place * stride] < relative + absolute
+        smooth &= arrays.scratch[ALLOWANCE, place * LANES + lane] > 0.0
     return smooth
 
 

@@ -3,7 +3,8 @@
 The plant moves on a fixed grid of scans. Looking at it never cuts a step short; only a change to that
 replica does. So a trajectory depends neither on who watches nor on the other replicas.
 
-Times are in ticks. `horizon` is the earliest time at which anyone can look at the readings.
+Times are in ticks. `horizon` is the earliest time at which anyone can look at the readings. The functions that Python
+calls take the `Arrays` as a `Packed` block.
 """
 
 import math
@@ -12,21 +13,25 @@ import numpy as np
 
 from twin.base.durations import TICKS_PER_SECOND
 from twin.compiler.jit import call, inner, lean
+from twin.compiler.packing import packer_for, unpacked
 from twin.engine.actuation import take_command, take_setting
 from twin.engine.disturbing import advance_fluctuations, apply_disturbances
 from twin.engine.histories import has_room, read_delays
 from twin.engine.integration import integrate, integrate_lanes, load_lane_parameters, store_lane
-from twin.engine.layout import HIGHEST, LANES, LOWEST, TALLY_RATES, TRUTH_TIME, TRUTH_VALUES, Arrays
+from twin.engine.layout import ARRAYS_TYPE, HIGHEST, LANES, LOWEST, TALLY_RATES, TRUTH_TIME, TRUTH_VALUES, Arrays
 from twin.engine.sensing import deliver_arrivals, measure, poll, scan_instruments
 
 OUT_OF_ROOM = -3  # returned when the delays' histories must grow; the call can then be repeated
 NOT_A_NUMBER = -2  # returned by `command`, which has then changed nothing
 ALL_SOUND = -1  # returned in place of the number of a replica that has run away
 
+pack = packer_for(ARRAYS_TYPE)
+
 
 @lean
-def observe(arrays: Arrays, now: int) -> int:
+def observe(block: np.ndarray, now: int) -> int:
     """Run every replica's scans and deliveries up to `now`. Returns a replica that ran away, or ALL_SOUND."""
+    arrays = unpacked(block, ARRAYS_TYPE)
     replica_count = len(arrays.progress)
     in_lanes = replica_count - replica_count % LANES
     if arrays.setup[0].timed:  # each replica's pieces are its own
@@ -43,11 +48,12 @@ def observe(arrays: Arrays, now: int) -> int:
 
 
 @lean
-def settle(arrays: Arrays, first: int, end: int, now: int, exactly: bool) -> int:
+def settle(block: np.ndarray, first: int, end: int, now: int, exactly: bool) -> int:
     """Run the scans before `now` of the replicas from `first` up to `end`, so that something can change at `now`.
 
     With `exactly`, their states are also integrated up to `now`. Returns a replica that ran away, or ALL_SOUND.
     """
+    arrays = unpacked(block, ARRAYS_TYPE)
     for replica in range(first, end):
         outcome = _advance(arrays, replica, now - 1, now)
         if outcome != ALL_SOUND:
@@ -62,15 +68,16 @@ def settle(arrays: Arrays, first: int, end: int, now: int, exactly: bool) -> int
 
 
 @lean
-def command(arrays: Arrays, now: int, inputs: np.ndarray, commands: np.ndarray) -> int:
+def command(block: np.ndarray, now: int, inputs: np.ndarray, commands: np.ndarray) -> int:
     """Give each replica its row of commands to `inputs`. Returns a replica that ran away, or ALL_SOUND."""
+    arrays = unpacked(block, ARRAYS_TYPE)
     replica_count = len(arrays.progress)
     for replica in range(replica_count):
         for column in range(len(inputs)):
             if math.isnan(commands[replica, column]):
                 return NOT_A_NUMBER
     # Plain constants would have types of their own, for which `settle` would be compiled again.
-    outcome = settle(arrays, int(np.int64(0)), replica_count, now, bool(np.bool_(True)))
+    outcome = settle(block, int(np.int64(0)), replica_count, now, bool(np.bool_(True)))
     if outcome != ALL_SOUND:
         return outcome
     for replica in range(replica_count):
@@ -82,22 +89,25 @@ def command(arrays: Arrays, now: int, inputs: np.ndarray, commands: np.ndarray) 
 
 
 @lean
-def set_actuator(arrays: Arrays, first: int, row: int, settings: np.ndarray) -> None:
+def set_actuator(block: np.ndarray, first: int, row: int, settings: np.ndarray) -> None:
     """Give one actuator a setting in each replica from `first` on. Those replicas must be settled."""
+    arrays = unpacked(block, ARRAYS_TYPE)
     for offset in range(len(settings)):
         take_setting(arrays.actuators[row], arrays.actuator_states[first + offset, row], settings[offset])
 
 
 @lean
-def refresh(arrays: Arrays, first: int, end: int) -> None:
+def refresh(block: np.ndarray, first: int, end: int) -> None:
     """After a change, recompute the disturbed givens and the outputs of the replicas from `first` up to `end`."""
+    arrays = unpacked(block, ARRAYS_TYPE)
     for replica in range(first, end):
         _refresh(arrays, replica)
 
 
 @lean
-def sample(arrays: Arrays, replica: int, group: int, row: int, now: int, draw: int) -> float:
+def sample(block: np.ndarray, replica: int, group: int, row: int, now: int, draw: int) -> float:
     """Measure the sensor in a row of an on-demand group, and send the reading. Returns what it read."""
+    arrays = unpacked(block, ARRAYS_TYPE)
     sensor = arrays.sensors[row]
     state = arrays.sensor_states[replica, row]
     state.signal = arrays.values[replica, sensor.place]
@@ -132,10 +142,10 @@ def _advance_lanes(arrays: Arrays, first: int, last: int) -> int:
     load_lane_parameters(arrays, first)
 
     while scan * setup.step <= last:
-        integrate_lanes(arrays, first, scan)
+        all_smooth = integrate_lanes(arrays, first, scan)
         for lane in range(LANES):
             replica = first + lane
-            store_lane(arrays, replica, lane)
+            store_lane(arrays, replica, lane, all_smooth)
             due = arrays.progress[replica].scan == scan
             if due and not _scan(arrays, replica, last):
                 return replica

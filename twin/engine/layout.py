@@ -4,9 +4,12 @@ Times are in ticks. A *scan* is a point of the fixed grid on which the plant mov
 model's value vector. A *key* names a stream of random numbers.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+
+from twin.compiler.packing import tuple_type
+from twin.control.readings import HELD
 
 LANES = 8  # replicas that are integrated side by side, in the processor's vector registers
 ABSENT = -1  # in a field that holds an index or a scan: there is none
@@ -19,7 +22,7 @@ REGISTER_STEPS = 65535  # between the ends of a uint16 register
 TRIAL_STATE = 0  # where a Runge-Kutta stage evaluates the rates
 FIRST_SLOPE = 1  # the rates at the first of the four stages; those of the others follow
 STEP_SECONDS = 5  # the length of a Runge-Kutta step, for each entry of the state
-ROUGHNESS = 6  # how far the steps of a scan were from being straight, which bounds their error
+ALLOWANCE = 6  # how much further the steps of a scan may be from straight, before their error is in doubt
 FIXED_STATES = 7  # the states as the fixed steps leave them; of `LANES` replicas, each state's lanes side by side
 LANE_GIVENS = 8  # the givens of those replicas, in the same arrangement
 TALLY_RATES = 9  # each tally's rate per second, at this scan
@@ -323,39 +326,43 @@ READING = np.dtype(
 
 
 class Arrays(NamedTuple):
-    """Everything that the kernel reads and writes. From `progress` on, the first axis is the replica."""
+    """Everything that the kernel reads and writes, each with its kind of entry and its number of axes.
 
-    setup: np.ndarray  # one SETUP
-    actuators: np.ndarray  # an ACTUATOR for each input
-    state_scales: np.ndarray  # a column for each state
-    slope_places: np.ndarray  # the row and the column of each non-zero of the Jacobian
-    delays: np.ndarray  # of DELAY
-    targets: np.ndarray  # of TARGET
-    fluctuations: np.ndarray  # of FLUCTUATION
-    analysers: np.ndarray  # of ANALYSER
-    slots: np.ndarray  # of SLOT, sorted by analyser
-    groups: np.ndarray  # of GROUP
-    sensors: np.ndarray  # of SENSOR, sorted by group
-    scratch: np.ndarray  # working space, since the kernel cannot allocate
-    work: np.ndarray  # more of it, for adaptive steps
-    slopes: np.ndarray  # and for the non-zeros of the Jacobian
-    drafts: np.ndarray  # and for each delay's next segment
-    log: np.ndarray  # of READING: those delivered since the last `publish`
-    truth: np.ndarray  # of replica 0, a row for each scan that is kept
+    From `progress` on, the first axis is the replica.
+    """
 
-    progress: np.ndarray  # of PROGRESS
-    values: np.ndarray  # the model's value vector
-    totals: np.ndarray  # the integral of each tally
-    actuator_states: np.ndarray  # of ACTUATOR_STATE
-    delay_states: np.ndarray  # of DELAY_STATE
-    segments: np.ndarray  # for each delay, a ring of SEGMENT
-    target_states: np.ndarray  # of TARGET_STATE
-    fluctuation_states: np.ndarray  # of FLUCTUATION_STATE
-    analyser_states: np.ndarray  # of ANALYSER_STATE
-    group_states: np.ndarray  # of GROUP_STATE
-    sensor_states: np.ndarray  # of SENSOR_STATE
-    in_transit: np.ndarray  # of READING: those that have been sent and have not arrived
-    held: np.ndarray  # a `twin.control.readings.HELD` for each tag
+    setup: Annotated[np.ndarray, SETUP, 1]  # one record
+    actuators: Annotated[np.ndarray, ACTUATOR, 1]  # one for each input
+    state_scales: Annotated[np.ndarray, float, 2]  # a column for each state
+    slope_places: Annotated[np.ndarray, np.int64, 2]  # the row and the column of each non-zero of the Jacobian
+    delays: Annotated[np.ndarray, DELAY, 1]
+    targets: Annotated[np.ndarray, TARGET, 1]
+    fluctuations: Annotated[np.ndarray, FLUCTUATION, 1]
+    analysers: Annotated[np.ndarray, ANALYSER, 1]
+    slots: Annotated[np.ndarray, SLOT, 1]  # sorted by analyser
+    groups: Annotated[np.ndarray, GROUP, 1]
+    sensors: Annotated[np.ndarray, SENSOR, 1]  # sorted by group
+    scratch: Annotated[np.ndarray, float, 2]  # working space, since the kernel cannot allocate
+    work: Annotated[np.ndarray, float, 2]  # more of it, for adaptive steps
+    slopes: Annotated[np.ndarray, float, 1]  # and for the non-zeros of the Jacobian
+    drafts: Annotated[np.ndarray, SEGMENT, 2]  # and for each delay's next segment
+    log: Annotated[np.ndarray, READING, 1]  # those delivered since the last `publish`
+    truth: Annotated[np.ndarray, float, 2]  # of replica 0, a row for each scan that is kept
+
+    progress: Annotated[np.ndarray, PROGRESS, 1]
+    values: Annotated[np.ndarray, float, 2]  # the model's value vector
+    totals: Annotated[np.ndarray, float, 2]  # the integral of each tally
+    actuator_states: Annotated[np.ndarray, ACTUATOR_STATE, 2]
+    delay_states: Annotated[np.ndarray, DELAY_STATE, 2]
+    segments: Annotated[np.ndarray, SEGMENT, 3]  # for each delay, a ring
+    target_states: Annotated[np.ndarray, TARGET_STATE, 2]
+    fluctuation_states: Annotated[np.ndarray, FLUCTUATION_STATE, 2]
+    analyser_states: Annotated[np.ndarray, ANALYSER_STATE, 2]
+    group_states: Annotated[np.ndarray, GROUP_STATE, 2]
+    sensor_states: Annotated[np.ndarray, SENSOR_STATE, 2]
+    in_transit: Annotated[np.ndarray, READING, 2]  # those that have been sent and have not arrived
+    held: Annotated[np.ndarray, HELD, 2]  # one for each tag
 
 
 PER_REPLICA = Arrays._fields[Arrays._fields.index("progress") :]
+ARRAYS_TYPE = tuple_type(Arrays)

@@ -7,6 +7,7 @@ import numpy as np
 
 from twin.base.durations import TICKS_PER_SECOND, spell, ticks
 from twin.base.errors import InputError, SimulationError
+from twin.compiler.packing import Packed
 from twin.control.readings import ARRIVAL, Readings
 from twin.engine import kernel, layout, streams
 from twin.engine.clock import Clock
@@ -32,13 +33,17 @@ class PlantState:
         self.clock = clock
         self.seeds = seeds
         self.replicas = range(len(seeds))
-        self.arrays = _replicated(compiled.start, len(seeds))
+        self._use(_replicated(compiled.start, len(seeds)))
         self._listeners: list[Listener] = []
         self._has_logs = False  # whether the kernel writes to `log` or `truth`
         self._observed_at = -1  # the tick of the last `observe`
         self._has_warned = False
         self._relayed_rows = np.flatnonzero(compiled.start.actuators["relayed"]).tolist()
         self._seed_streams()
+
+    def _use(self, arrays: layout.Arrays) -> None:
+        self.arrays = arrays
+        self.packed = Packed(arrays, kernel.pack)
 
     def _seed_streams(self) -> None:
         arrays = self.arrays
@@ -61,7 +66,7 @@ class PlantState:
             return
         if self._has_logs:
             self._grow_logs(now)
-        while self._must_repeat(kernel.observe(self.arrays, now)):
+        while self._must_repeat(kernel.observe(self.packed.block, now)):
             pass
         self._observed_at = now
 
@@ -73,19 +78,19 @@ class PlantState:
         now = self.clock.tick
         if self._has_logs:
             self._grow_logs(now)
-        while self._must_repeat(kernel.settle(self.arrays, replicas.start, replicas.stop, now, exactly)):
+        while self._must_repeat(kernel.settle(self.packed.block, replicas.start, replicas.stop, now, exactly)):
             pass
 
     def refresh(self, replicas: range) -> None:
         """Recompute some replicas' disturbed givens and outputs, after a change."""
-        kernel.refresh(self.arrays, replicas.start, replicas.stop)
+        kernel.refresh(self.packed.block, replicas.start, replicas.stop)
 
     def command(self, inputs: np.ndarray, commands: np.ndarray) -> None:
         """Command some inputs, given by their rows. `commands` has a row for each replica."""
         now = self.clock.tick
         if self._has_logs:
             self._grow_logs(now)
-        while self._must_repeat(kernel.command(self.arrays, now, inputs, commands)):
+        while self._must_repeat(kernel.command(self.packed.block, now, inputs, commands)):
             pass
         for row in self._relayed_rows:
             if row in inputs:
@@ -94,7 +99,7 @@ class PlantState:
     def set_actuator(self, row: int, settings: np.ndarray, replicas: range) -> None:
         """Give an input's actuator a setting in each of some replicas, now."""
         self.settle(replicas)
-        kernel.set_actuator(self.arrays, replicas.start, row, settings)
+        kernel.set_actuator(self.packed.block, replicas.start, row, settings)
 
     def _relay(self, row: int) -> None:
         """Round an input's latest commands, and hand them to its actuator after the dead time."""
@@ -138,7 +143,7 @@ class PlantState:
         self._grow_transit()
         self._observed_at = min(self._observed_at, now - 1)  # the reading may arrive at once
         group = instruments.group_row(instruments.sensors[tag].group)
-        return kernel.sample(self.arrays, 0, group, instruments.rows[tag], now, draw)
+        return kernel.sample(self.packed.block, 0, group, instruments.rows[tag], now, draw)
 
     # Looking.
 
@@ -221,12 +226,12 @@ class PlantState:
             per_replica = scans * len(arrays.sensors) + arrays.in_transit.shape[1]
             needed = setup["log_count"] + len(self.seeds) * per_replica
             if needed > len(arrays.log):
-                self.arrays = self.arrays._replace(log=np.resize(arrays.log, 2 * needed))
+                self._use(self.arrays._replace(log=np.resize(arrays.log, 2 * needed)))
         if setup["truth_every"]:
             needed = setup["truth_count"] + scans // setup["truth_every"] + 1
             if needed > len(arrays.truth):
                 shape = (2 * needed, arrays.truth.shape[1])
-                self.arrays = self.arrays._replace(truth=np.resize(arrays.truth, shape))
+                self._use(self.arrays._replace(truth=np.resize(arrays.truth, shape)))
 
     def _grow_transit(self) -> None:
         """Make room for on-demand samples, which may fill half of `in_transit`. The polled tags keep the rest."""
@@ -235,7 +240,7 @@ class PlantState:
         in_use = self.arrays.progress["transit_count"][0]
         if in_use + tag_count >= room // 2:
             larger = np.resize(self.arrays.in_transit, (1, 2 * room + tag_count))
-            self.arrays = self.arrays._replace(in_transit=larger)
+            self._use(self.arrays._replace(in_transit=larger))
 
     def _grow_histories(self) -> None:
         """Give each delay a larger ring, with every segment that it still keeps at its new place."""
@@ -246,7 +251,7 @@ class PlantState:
         for ring, state in np.ndenumerate(self.arrays.delay_states):
             numbers = np.arange(state["oldest"], state["newest"] + 1)
             new[ring][numbers % room] = old[ring][numbers % old_room]
-        self.arrays = self.arrays._replace(segments=new)
+        self._use(self.arrays._replace(segments=new))
 
     def _must_repeat(self, outcome: int) -> bool:
         """Deal with a kernel call that did not end well: make room for its repeat, or raise."""
