@@ -13,6 +13,7 @@ from agents.predictive.options import Options
 from agents.predictive.planner import Planner
 from agents.predictive.requirements import check_plant, useful_controls
 from agents.predictive.supervisor import Decision, ran_out, supervisor_for
+from agents.predictive.timing import usual_horizon
 from agents.predictive.watchdog import Watchdog
 from twin import Briefing, Model, View
 from twin.base.errors import require
@@ -20,7 +21,7 @@ from twin.base.settings import validate
 
 _LARGE_ERROR = 0.05  # of a signal's scale,
 _LARGE_SIGMAS = 5.0  # plus this many standard deviations of its sensor
-_WINDOW = 0.5  # of the horizon: the time over which the watchdog judges the loop
+_WINDOW = 0.5  # of the usual horizon: the time over which the watchdog judges the loop
 _SHORTEST_WINDOW = 10  # decisions
 
 
@@ -150,7 +151,7 @@ class Nmpc:
         judged = self._goals.judged
         places = [self._goals.watched.index(name) for name in judged]
         self._large = _LARGE_ERROR * design.scales[places] + _LARGE_SIGMAS * design.sigmas[places]
-        self._window = max(round(_WINDOW * self.planner.timing.horizon), _SHORTEST_WINDOW)
+        self._window = max(round(_WINDOW * usual_horizon(design.pace, self.period)), _SHORTEST_WINDOW)
         self._watchdog = Watchdog(judged, self._window)
 
     def _summary(self) -> str:

@@ -112,14 +112,14 @@ def timing_for(
     `dead_times` are those after which a command reaches the equations, in seconds.
     """
     if horizon is None:
-        horizon = max(_horizon(pace, period), max(starts or [0]) + 1)
+        horizon = max(usual_horizon(pace, period), max(starts or [0]) + 1)
     if starts is None:
         starts = _block_starts(pace, period, horizon)
     edges = _edges(pace, period, period * np.array([*starts, horizon]), dead_times)
     return Timing(period, horizon, tuple(starts), edges)
 
 
-def _horizon(pace: Pace, period: float) -> int:
+def usual_horizon(pace: Pace, period: float) -> int:
     """Long enough to see the plant settle. An unstable plant's path is too sensitive to be followed for long."""
     stable = max(pace.settling + pace.dead_time, _SHORTEST_HORIZON * period)
     unstable = max(_UNSTABLE_TIMES * pace.unstable, _LEAST_UNSTABLE_HORIZON * period)

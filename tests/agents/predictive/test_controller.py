@@ -181,6 +181,14 @@ def test_a_loop_that_has_lost_its_plant_says_so_and_hands_over():
     assert not plant.done and plant.truth()["y"] == pytest.approx(1, abs=0.2)
 
 
+def test_a_horizon_too_short_for_an_inverse_response_is_a_loss_that_pid_mends():
+    result = run(textbook.INVERSE, options={"nmpc": {"horizon": 4}}, duration=400)
+    assert result.kpis["failures"] >= 1
+    handing = remarks(result)[remarks(result).str.contains("handed over to pid")].index[0]
+    errors = (result.truth.set_index("time")["y"] - 1).abs()
+    assert errors[handing] > 3 and errors[handing:].min() < 0.05
+
+
 def test_a_set_point_out_of_reach_is_no_loss():
     result = run(LAG, setpoint=9)
     assert result.kpis["failures"] == 0
