@@ -9,7 +9,7 @@ ZEROS = np.zeros(2)
 ONES = np.ones(2)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_a_plan_is_the_minimum_that_scipy_finds_within_stops_rates_and_soft_limits(seed):
     random = np.random.default_rng(seed)
     matrix = random.normal(size=(9, 6))

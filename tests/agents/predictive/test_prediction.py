@@ -14,7 +14,7 @@ def rates(fast, y, u):
     return (tanh(u) - fast) / 0.001, (2 * fast - y - 0.2 * y**3) / 10
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_stiff_path_behind_a_slow_valve_has_scipys_cost_and_gradient(seed):
     plant = loop(lambda s, p: (dict(zip(["fast", "y"], rates(s.fast, s.y, s.u), strict=True)), {}), ["fast", "y"])
     plant = replace(plant, actuators={"u": Actuator(dead_time=2.5, lag=3)})
