@@ -32,6 +32,8 @@ COMMANDS = {
     "registers": ["registers", "tanks-steps"],
     "registers --encoding uint16": ["registers", "tanks-steps", "--encoding", "uint16"],
     "bench": ["bench", V1 / "scenario.toml", "--agent", "pid", "--agent", "hold", "--seeds", "2"],
+    "linearise": ["linearise", "tanks-steps"],
+    "tune": ["tune", "tanks-steps", "--agent", "pid", "--trials", "2", "--seeds", "1", "--out", "tuned.toml"],
     "identify": ["identify", "prbs.h5", *FIT, "--validate", "prbs.h5"],
     "identify --method ls": ["identify", "prbs.h5", *FIT, "--method", "ls"],
     "identify --method narx": ["identify", "prbs.h5", *FIT, "--method", "narx", "--hidden", "1"],

@@ -8,6 +8,7 @@ import twin
 from tests.compatibility.pins import V1, pinned
 
 COSTS = json.loads((V1 / "costs.json").read_text("utf-8"))
+COSTS += json.loads((V1.parent / "costs.json").read_text("utf-8"))  # of the scenarios that came later
 
 
 @pytest.mark.parametrize("row", COSTS, ids=lambda row: f"{row['scenario']}-{row['agent']}")

@@ -94,7 +94,7 @@ class Slopes:
         """The Jacobian. An entry that has no finite value is NaN."""
         jacobian = self._jacobian(vector).sparse().toarray()
         # The chain rule gives 0 times infinity on the flat side of sqrt(maximum(x, 0)), and may spread that NaN.
-        for column in np.flatnonzero(~np.isfinite(jacobian).all(axis=0)):
+        for column in np.flatnonzero(~np.isfinite(jacobian).all(axis=0)).tolist():
             near = self._quotient(vector, column, _NUDGE)
             far = self._quotient(vector, column, 10 * _NUDGE)
             measured = np.where(np.isclose(near, far, rtol=0.01, atol=0.0), far, np.nan)
