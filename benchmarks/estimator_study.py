@@ -1,4 +1,4 @@
-"""The figures of docs/estimators.md. Name a part to run it alone: small, evaporator, faults or furnace."""
+"""The figures of docs/estimators.md. Name a part to run it alone: small, classic, evaporator, faults or furnace."""
 
 import sys
 
@@ -10,6 +10,7 @@ import twin
 METHODS = ("ekf", "cdkf", "mhe-rk4", "mhe-collocation")
 BODIES = [f"{body}_brix" for body in ("ev01", "ev2a", "ev2b", "ev03", "ev04")]
 INPUTS = {"tanks-steps": ["inflow"], "reactor-step": ["feed_concentration", "feed_temperature"]}
+CLASSIC = ("quadruple-tank-nonminimum", "ph-steps", "column-steps", "tclab-steps")
 FIGURES = ["error_ratio", "coverage", "ms_per_update"]
 
 
@@ -47,6 +48,15 @@ def small() -> None:
                 print(scenario, agent, method, summary(found, inputs))
 
 
+def classic() -> None:
+    for scenario in CLASSIC:
+        for agent in ("hold", "pid"):
+            found = pd.DataFrame(scores(scenario, ("ekf",), range(5), agent=agent)["ekf"])
+            print(scenario, agent, "ekf", found[[*FIGURES[:2], "false_alarms", "failures"]].round(3).to_dict("list"))
+        for method, found_once in scores(scenario, METHODS, range(1), agent="pid").items():
+            print(scenario, "pid", method, summary(found_once, []))
+
+
 def evaporator() -> None:
     for method, found in scores("evaporator-day", METHODS, range(2), duration="8h").items():
         print(method, summary(found, BODIES))
@@ -75,6 +85,6 @@ def furnace() -> None:
 
 
 if __name__ == "__main__":
-    for part in (small, evaporator, faults, furnace):
+    for part in (small, classic, evaporator, faults, furnace):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -19,6 +19,7 @@ from estimators.dynamic.kalman import Gaussian
 
 _INTERVAL = math.sqrt(3)  # standard deviations from the mean to a sigma point; the best for a Gaussian
 _REGULARISATION = 1e-12  # added to the diagonal of the correlations, so that they have a Cholesky factor
+_LEEWAY = 0.01  # of a state's standard deviation; a step from a sigma point may err by this much
 _TINY = 1e-300  # keeps a divisor above 0
 
 
@@ -36,7 +37,10 @@ class _Moments(NamedTuple):
 
     def jacobian(self, root: np.ndarray) -> np.ndarray:
         """The function's mean slopes, from the square root that placed the sigma points."""
-        return np.linalg.solve(root.T, self.first_order.T).T
+        from scipy.linalg.lapack import dtrtrs
+
+        transposed, _ = dtrtrs(root.T, self.first_order.T)  # a triangular solve
+        return transposed.T
 
 
 class _Comparison(NamedTuple):
@@ -85,7 +89,8 @@ class CentralDifferenceFilter(ExtendedKalmanFilter):
         points = _sigma_points(start.mean, root)
         for jump in self.jumps_at_start(node):
             points = evaluate_along(jump, points, node.course.givens[:1])
-        paths = [self.integrator.path(point, node.course) for point in points]
+        leeway = _LEEWAY * np.sqrt(np.abs(start.covariance.diagonal()))
+        paths = self.integrator.paths(points, node.course, leeway)
         ends = _moments(np.array([path[-1] for path in paths]))
 
         # Only the test for steps, and readings from inside the interval, need the sensitivity.

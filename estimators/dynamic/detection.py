@@ -9,6 +9,7 @@ RECOVERY_SIGMAS = 2.0  # and within this many, a suspect sensor is believed agai
 STEP_THRESHOLD = ALARM_SIGMAS**2 - 1  # of a step's test statistic; a little under that of a gross error
 
 _STEP_PREFERENCE = 1.5  # multiplies a step's margin over its threshold, when it competes with a gross error
+_FAINTEST = 1000  # a step that would need this many times its range has not begun to show
 _SIZE_PRECISION = 0.01  # of a cause that was found, relative to its size: it may be ten times as large
 _TINY = 1e-300  # keeps a divisor above 0
 
@@ -37,7 +38,7 @@ def diagnose(
         innovations: Each reading minus its expected value.
         precision: The inverse of the innovations' covariance.
         step_signatures: A column for each candidate step: the innovations that one of unit size would give.
-        step_ranges: For each, the largest size that is plausible. A step that hardly shows needs more, and loses.
+        step_ranges: For each, the largest size that is plausible. Of two steps that fit alike, the smaller wins.
         suspects: For each reading, whether its sensor is suspect already.
     """
     count = len(innovations)
@@ -52,7 +53,7 @@ def diagnose(
         evidence = innovations @ weighted
         information = (signatures * weighted).sum(axis=0) + _TINY
         statistics = evidence**2 / information
-        statistics[count:] -= (evidence[count:] / information[count:] / step_ranges) ** 2
+        statistics[count:] -= (evidence[count:] / information[count:] / (_FAINTEST * step_ranges)) ** 2
         margins = np.where(sizes == 0, statistics - thresholds, 0.0)
         margins[count:] *= _STEP_PREFERENCE
         best = int(margins.argmax())
@@ -64,7 +65,7 @@ def diagnose(
         divisor = information[best] + _SIZE_PRECISION / sizes[best] ** 2
         precision = precision - np.outer(direction, direction) / divisor
 
-    step_sizes = sizes[count:]
+    step_sizes = np.clip(sizes[count:], -step_ranges, step_ranges)
     gross_errors = sizes[:count] != 0
     if step_sizes.any():
         gross_errors &= suspects

@@ -11,7 +11,7 @@ from estimators.dynamic.functions import CompiledFunction, value_and_jacobian
 from estimators.dynamic.history import History, Node
 from estimators.dynamic.integration import Integrator, Transition
 from estimators.dynamic.kalman import Gaussian, correct_covariance, innovation_precision, predict_covariance
-from estimators.dynamic.late_steps import late_signatures, make_room
+from estimators.dynamic.late_steps import SLOW_STEP_NODES, late_signatures, make_room, slow_signatures
 from estimators.dynamic.system import AugmentedModel
 from twin.compiler.jit import compiled
 
@@ -44,7 +44,7 @@ class ExtendedKalmanFilter:
         robust: Whether the readings of a suspect sensor are set aside. If not, the sensor is only named.
     """
 
-    least_nodes = 3  # that the history must keep
+    least_nodes = SLOW_STEP_NODES + 3  # that the history must keep
 
     def __init__(self, system: AugmentedModel, integrator: Integrator, scan: float, robust: bool) -> None:
         self.system = system
@@ -214,6 +214,8 @@ class ExtendedKalmanFilter:
         signatures = np.hstack([self._step_signatures(node, jacobian), *earlier_signatures.values()])
         ranges = np.resize(self._step_ranges, signatures.shape[1])
         diagnosis = diagnose(innovations, precision, signatures, ranges, suspects)
+        if (diagnosis.gross_errors & ~suspects).any():
+            self._try_slow_steps(nodes[1:][-SLOW_STEP_NODES:], innovations, precision, jacobian)
         faulty = diagnosis.gross_errors | stuck
         node.suspects = node.suspects.copy()  # it was the previous node's
         node.suspects[tags] = faulty
@@ -221,6 +223,23 @@ class ExtendedKalmanFilter:
             node.weights[faulty] = SET_ASIDE
         self._allow_for_steps(node, list(earlier_signatures), diagnosis.step_sizes)
         return bool(diagnosis.step_sizes.any() or node.weights.min() < 1)
+
+    def _try_slow_steps(
+        self, nodes: list[Node], innovations: np.ndarray, precision: np.ndarray, jacobian: np.ndarray
+    ) -> None:
+        """Before a sensor is blamed at the last of some nodes, see if a step among them explains its reading.
+
+        When that step came is not known, so each node gets a share of the room for it. They are then filtered again.
+        """
+        if not (nodes and nodes[-1].may_look_back):
+            return
+        last = nodes[-1]
+        signatures = slow_signatures(nodes, jacobian, self.system.step_places)
+        suspects = last.suspects[last.measurements.tags]
+        sizes = diagnose(innovations, precision, signatures, self._step_ranges, suspects).step_sizes
+        if (np.abs(sizes) < self._step_ranges).all():
+            for earlier in nodes[:-1]:
+                make_room(last, earlier, sizes**2 / len(nodes))
 
     def _step_signatures(self, node: Node, jacobian: np.ndarray) -> np.ndarray:
         """The innovations that each unit step would give: first at the interval's start, then at its end.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import casadi
 import numpy as np
 
-from twin.compiler.jit import call, compiled, lean
+from twin.compiler.jit import call, compiled, inner
 from twin.compiler.native import Native
 
 
@@ -43,7 +43,7 @@ def compile_with_jacobian(result: casadi.SX, unknowns: casadi.SX, givens: casadi
     )
 
 
-@lean
+@inner
 def evaluate_with_jacobian(
     function: CompiledFunction, point: np.ndarray, givens: np.ndarray, result: np.ndarray
 ) -> None:

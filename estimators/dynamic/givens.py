@@ -62,7 +62,10 @@ class KnownGivens:
         if place < len(self._inputs):
             actuator = self._actuators[place]
             time += actuator.dead_time
-            value = float(settings_for(np.array(value), self._inputs[place], actuator))
+            signal = self._inputs[place]
+            value = min(max(value, signal.low), signal.high)
+            if signal.levels or actuator.resolution:
+                value = float(settings_for(np.array(value), signal, actuator))
         heapq.heappush(self._pending, _Change(time, next(self._order), place, value))
 
     def over(self, start: float, end: float) -> Course:

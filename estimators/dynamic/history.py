@@ -31,6 +31,7 @@ class Node:
         sums: The running sums of the interval's readings.
         step_spans: For each delay of an unknown source, the times between which a step was, if it first shows here.
         has_new_readings: Whether the node must be filtered again.
+        may_look_back: Whether its readings may still put a step at an earlier node.
         late_steps: The variances that make room for steps at the interval's start, which only later nodes have shown.
 
         combined: The readings, combined into one for each tag.
@@ -53,6 +54,7 @@ class Node:
     sums: ReadingSums
     step_spans: Sequence[Span] = ()
     has_new_readings: bool = True
+    may_look_back: bool = True
     late_steps: np.ndarray | None = None
 
     combined: Measurements = field(init=False)

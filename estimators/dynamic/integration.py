@@ -25,25 +25,33 @@ class Integrator:
     def __init__(self, system: AugmentedModel, longest_step: float) -> None:
         self._system = system
         self._longest_step = longest_step
+        self._no_leeway = np.zeros(len(system.names))
 
     def integrate(self, start: np.ndarray, course: Course) -> Transition:
         """Cross an interval from the unknowns `start`. Raises a `FloatingPointError` if that cannot be done."""
-        path, sensitivity = self._cross(start, course, True)
+        path, sensitivity, _ = self._cross(start, course, self._no_leeway, math.nan, True)
         readings = evaluate_along(self._system.readings, path, course.givens)
         return Transition(path[-1], sensitivity, readings)
 
     def path(self, start: np.ndarray, course: Course) -> np.ndarray:
         """The unknowns at the start, and after each row of the course."""
-        return self._cross(start, course, False)[0]
+        return self._cross(start, course, self._no_leeway, math.nan, False)[0]
 
-    def _cross(self, start: np.ndarray, course: Course, sensitive: bool) -> tuple[np.ndarray, np.ndarray]:
+    def paths(self, starts: np.ndarray, course: Course, leeway: np.ndarray) -> list[np.ndarray]:
+        """The `path` from each of some starts near the first. A step may err by `leeway` more than usual."""
+        first, _, quickest = self._cross(starts[0], course, leeway, math.nan, False)
+        return [first, *(self._cross(start, course, leeway, quickest, False)[0] for start in starts[1:])]
+
+    def _cross(
+        self, start: np.ndarray, course: Course, leeway: np.ndarray, quickest: float, sensitive: bool
+    ) -> tuple[np.ndarray, np.ndarray, float]:
         system = self._system
-        path, sensitivity, trouble = integrate(
-            system.rates, start, course, system.scales, self._longest_step, sensitive
+        path, sensitivity, quickest, trouble = integrate(
+            system.rates, start, course, system.scales, leeway, self._longest_step, quickest, sensitive
         )
         if trouble != SOUND:
             raise FloatingPointError(self._explain(path, course, trouble))
-        return path, sensitivity
+        return path, sensitivity, quickest
 
     def _explain(self, path: np.ndarray, course: Course, trouble: int) -> str:
         """Why the state at the place `trouble` could not be integrated, and the mend."""

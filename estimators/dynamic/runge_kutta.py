@@ -11,7 +11,7 @@ import numpy as np
 
 from estimators.dynamic.courses import Course
 from estimators.dynamic.functions import CompiledFunction, evaluate_with_jacobian
-from twin.compiler.jit import call, compiled, lean
+from twin.compiler.jit import call, compiled, inner
 
 EXPLICIT = np.array(
     [
@@ -49,14 +49,12 @@ _CONVERGED = 0.01  # a Newton step or a residual, as a share of the tolerance
 _CONTRACTION = 0.5  # a Newton step that is more than this share of the one before proves nothing
 
 
-@lean
+@inner
 def givens_at(course: Course, row: int, remaining: float, result: np.ndarray) -> None:
     """Write the givens of `remaining` seconds before a row's end."""
-    for place in range(len(result)):
-        result[place] = course.givens[row, place]
+    copy_into(course.givens[row], result)
     if len(course.slopes):
-        for place in range(len(result)):
-            result[place] -= remaining * course.slopes[row, place]
+        _add_scaled(result, -remaining, course.slopes[row])
 
 
 @compiled
@@ -169,15 +167,18 @@ def _solve_stage(
         stage[worst_state(change, tolerances)] = math.nan
 
 
-@lean
+@inner
 def worst_state(errors: np.ndarray, tolerances: np.ndarray) -> int:
     """The place of the first error in a column that is not finite, or else of the largest beside its tolerance."""
     worst = 0
+    largest = 0.0
     for place in range(len(errors)):
-        if not math.isfinite(errors[place, 0]):
-            return place
-        if abs(errors[place, 0]) / tolerances[place] > abs(errors[worst, 0]) / tolerances[worst]:
+        size = abs(errors[place, 0])
+        if not size <= largest * tolerances[place]:
+            if not math.isfinite(size):
+                return place
             worst = place
+            largest = size / tolerances[place]
     return worst
 
 
@@ -217,7 +218,7 @@ def _solve_linear(rates: CompiledFunction, stage: np.ndarray, step: float, right
             right[row, column] /= matrix[row, row]
 
 
-@lean
+@inner
 def _jacobian_product(rates: CompiledFunction, stage: np.ndarray, matrix: np.ndarray, result: np.ndarray) -> None:
     """Write the product of a stage's sparse Jacobian and `matrix`."""
     for row in range(len(result)):
@@ -229,7 +230,7 @@ def _jacobian_product(rates: CompiledFunction, stage: np.ndarray, matrix: np.nda
             _add_scaled(result[rates.rows[entry]], derivative, matrix[rates.columns[entry]])
 
 
-@lean
+@inner
 def _add_rates(target: np.ndarray, weights: np.ndarray, step: float, stages: np.ndarray) -> None:
     """Add the change over `step` seconds at a weighted sum of the stages' rates."""
     for stage in range(len(weights)):
@@ -237,19 +238,19 @@ def _add_rates(target: np.ndarray, weights: np.ndarray, step: float, stages: np.
             _add_scaled(target, step * weights[stage], stages[stage])
 
 
-@lean
+@inner
 def _add_scaled(target: np.ndarray, factor: float, source: np.ndarray) -> None:
     for place in range(len(target)):
         target[place] += factor * source[place]
 
 
-@lean
+@inner
 def copy_into(source: np.ndarray, target: np.ndarray) -> None:
     for place in range(len(source)):
         target[place] = source[place]
 
 
-@lean
+@inner
 def _exchange(first: np.ndarray, second: np.ndarray) -> None:
     for place in range(len(first)):
         kept = first[place]

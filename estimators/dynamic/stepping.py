@@ -21,7 +21,7 @@ from estimators.dynamic.runge_kutta import (
     try_step,
     worst_state,
 )
-from twin.compiler.jit import call, compiled, lean
+from twin.compiler.jit import call, compiled, inner
 
 SOUND = -1
 """Returned in place of a state that could not be integrated."""
@@ -52,8 +52,15 @@ _SHIFT = 0.1  # added to its diagonal, as a share of the rate that is of no conc
 
 @compiled
 def integrate(
-    rates: CompiledFunction, start: np.ndarray, course: Course, scales: np.ndarray, longest_step: float, sensitive: bool
-) -> tuple[np.ndarray, np.ndarray, int]:
+    rates: CompiledFunction,
+    start: np.ndarray,
+    course: Course,
+    scales: np.ndarray,
+    leeway: np.ndarray,
+    longest_step: float,
+    quickest: float,
+    sensitive: bool,
+) -> tuple[np.ndarray, np.ndarray, float, int]:
     """Integrate over a course of the givens.
 
     Args:
@@ -61,12 +68,15 @@ def integrate(
         start: The unknowns at the start.
         course: The givens.
         scales: Each state's typical size, which is above 0.
+        leeway: How much more error a step may make in each state.
         longest_step: In seconds. It may be infinite.
+        quickest: The model's quickest rate, per second, if it is known from a start nearby. Otherwise NaN.
         sensitive: Whether to work out the sensitivity. If not, it has no columns.
 
     Returns:
-        The unknowns at the start and after each row, the last ones' Jacobian in `start`, and `SOUND`. If a state
-        cannot be integrated, its place comes instead of `SOUND`, and the path is NaN from that row on.
+        The unknowns at the start and after each row, the last ones' Jacobian in `start`, the quickest rate when last
+        looked at, and `SOUND`. If a state cannot be integrated, its place comes instead of `SOUND`, and the path is NaN
+        from that row on.
     """
     columns = len(start) if sensitive else 0
     sensitivity = np.zeros((len(start), columns))
@@ -85,8 +95,7 @@ def integrate(
 
     state = start.copy()
     wanted = min(longest_step, duration)  # the step that the error allows
-    quickest = 0.0  # per second
-    must_look = True  # at the quickest rate
+    must_look = math.isnan(quickest)
     corners = 0
     for row in range(len(course.lengths)):
         remaining = course.lengths[row] if rates.size else 0.0
@@ -103,7 +112,7 @@ def integrate(
             steps_left = max(np.ceil(remaining / step - _ROUNDING), 1.0)
             step = remaining / steps_left
 
-            _set_tolerances(tolerances, state, scales, corners)
+            _set_tolerances(tolerances, state, scales, leeway, corners)
             method = IMPLICIT if is_implicit else EXPLICIT
             end, errors = try_step(rates, method, state, course, row, remaining, step, tolerances, sensitive, stages)
             for place in range(rates.size):
@@ -123,12 +132,12 @@ def integrate(
                 wanted = min(_next_step(step, wanted, error), longest_step)
             attempts += 1
             if attempts > _MOST_ATTEMPTS or not wanted > 0:
-                return path, sensitivity, worst
+                return path, sensitivity, quickest, worst
         copy_into(state, path[row + 1])
-    return path, sensitivity, SOUND
+    return path, sensitivity, quickest, SOUND
 
 
-@lean
+@inner
 def _harmless_rate(step: float, duration: float) -> float:
     """The quickest rate at which `_stable_step` leaves a step as it is."""
     if step * _LEAST_COARSE_STEPS <= duration:
@@ -136,7 +145,7 @@ def _harmless_rate(step: float, duration: float) -> float:
     return _ACCURATE_STEP / step
 
 
-@lean
+@inner
 def _stable_step(step: float, quickest: float, duration: float) -> tuple[float, bool]:
     """The longest step up to `step` that follows the quickest mode or damps it, and whether it must be implicit."""
     if step * quickest <= _ACCURATE_STEP:
@@ -147,16 +156,18 @@ def _stable_step(step: float, quickest: float, duration: float) -> tuple[float, 
     return min(step, _STABLE_STEP / quickest), False
 
 
-@lean
-def _set_tolerances(tolerances: np.ndarray, state: np.ndarray, scales: np.ndarray, corners: int) -> None:
+@inner
+def _set_tolerances(
+    tolerances: np.ndarray, state: np.ndarray, scales: np.ndarray, leeway: np.ndarray, corners: int
+) -> None:
     floor = _LEAST_FLOOR
     if corners >= _CORNERS_PER_DECADE:
         floor = min(floor * 10.0 ** (corners / _CORNERS_PER_DECADE), _GREATEST_FLOOR)
     for place in range(len(tolerances)):
-        tolerances[place] = _RELATIVE_TOLERANCE * abs(state[place]) + floor * scales[place]
+        tolerances[place] = _RELATIVE_TOLERANCE * abs(state[place]) + floor * scales[place] + leeway[place]
 
 
-@lean
+@inner
 def _next_step(step: float, wanted: float, error: float) -> float:
     """The step to want after one whose error was this share of its tolerance. A success never shrinks it."""
     if not error < math.inf:

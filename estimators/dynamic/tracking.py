@@ -25,6 +25,8 @@ from twin.base.errors import require
 
 METHODS = ("ekf", "cdkf", "mhe-rk4", "mhe-collocation")
 
+_NUMERICAL_ERROR = 2e-6  # of a value. It is all the doubt that is left about a state that forgets its start
+
 
 class Tracker:
     """Runs a method. `extend` it, add readings to its `history`, and then ask for the `estimate`.
@@ -82,7 +84,8 @@ class Tracker:
             covariance = jacobian @ covariance @ jacobian.T
         values, jacobian = value_and_jacobian(system.report, mean, givens)
         variances = (jacobian @ covariance * jacobian).sum(axis=1)  # the diagonal of J P Jᵀ
-        sigmas = np.sqrt(np.abs(variances))
+        numerical_errors = np.where(variances, _NUMERICAL_ERROR * values, 0.0)
+        sigmas = np.sqrt(np.abs(variances) + numerical_errors**2)
         return Estimate(self._by_name(values), self._by_name(sigmas), self._confirmed_suspects())
 
     def _restart(self) -> None:

@@ -10,6 +10,9 @@ from estimators.identification.recursive import RecursiveInstruments
 from estimators.identification.wanted import as_names, wanted_orders
 from twin import Briefing, Estimate, View
 from twin.base.errors import require
+from twin.modelling.linearisation import linearise_model
+
+_ROUNDING = 1e-9  # of a period; so that a dead time of whole periods does not lose one
 
 
 class OnlineInstruments:
@@ -24,7 +27,8 @@ class OnlineInstruments:
         inputs: The controls or tags that drive it. By default they are the controls.
         na: The number of past outputs.
         nb: The number of coefficients: one number for all the inputs, or one for each.
-        nk: The delay in samples: one number for all the inputs, or one for each.
+        nk: The delay in samples: one number for all the inputs, or one for each. By default it is 1, plus the whole
+            samples in the dead time that the plant declares between each input and the output.
         forgetting: The factor by which old rows lose weight at each sample, above 0 and at most 1.
     """
 
@@ -35,7 +39,7 @@ class OnlineInstruments:
         inputs: Sequence[str] | None = None,
         na: int = 2,
         nb: int | Sequence[int] = 2,
-        nk: int | Sequence[int] = 1,
+        nk: int | Sequence[int] | None = None,
         forgetting: float = 0.999,
     ) -> None:
         controls = [control.name for control in briefing.controls]
@@ -47,6 +51,8 @@ class OnlineInstruments:
         for name in self._inputs:
             require("control or tag", name, [*controls, *briefing.sensors], "options.riv.inputs")
 
+        if nk is None:
+            nk = [1 + _dead_samples(briefing, name, output) for name in self._inputs]
         wanted = wanted_orders(len(self._inputs), na, nb, nk)
         self._orders = Orders(na, wanted.nb or (), wanted.nk or ())
         self._tracker = RecursiveInstruments(na, self._orders.size, forgetting)
@@ -104,6 +110,18 @@ def _default_output(briefing: Briefing) -> str:
     tags = briefing.sensors
     controlled = [tag for tag in tags if tags[tag].signal in briefing.setpoints]
     return min(controlled or tags, key=lambda tag: briefing.intervals[tag])
+
+
+def _dead_samples(briefing: Briefing, name: str, output: str) -> int:
+    """The whole periods in the declared dead time from a control or tag to a tag: the valve's, and the plant's."""
+    model = briefing.model
+    is_control = any(control.name == name for control in briefing.controls)
+    seconds = briefing.actuators[name].dead_time if is_control else 0.0
+    source = name if is_control else str(briefing.sensors[name].signal)
+    if model.delays and model[source] in (*model.inputs, *model.disturbances):
+        linear = linearise_model(model, [source], [str(briefing.sensors[output].signal)])
+        seconds += np.nan_to_num(linear.dead_times[0, 0], posinf=0.0)
+    return int(seconds / briefing.period + _ROUNDING)
 
 
 def _numbered(prefix: str, coefficients: np.ndarray) -> dict[str, float]:

@@ -47,8 +47,8 @@ def cross(equations, start, duration, sensitive=True):
     unknowns = casadi.SX.sym("y", len(start))
     rates = compile_with_jacobian(casadi.vertcat(*equations(unknowns)), unknowns, casadi.SX.sym("none", 0))
     course = held_course(np.empty((1, 0)), float(duration))
-    path, sensitivity, trouble = integrate(
-        rates, np.array(start, float), course, np.ones(len(start)), math.inf, sensitive
+    path, sensitivity, _, trouble = integrate(
+        rates, np.array(start, float), course, np.ones(len(start)), np.zeros(len(start)), math.inf, math.nan, sensitive
     )
     return path[-1], sensitivity, trouble
 

@@ -1,6 +1,9 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy.optimize import least_squares, lsq_linear
+from scipy.stats import gamma
 
 from estimators.dynamic import estimate
 from plants.reactor import REACTOR
@@ -47,3 +50,19 @@ def test_a_robust_window_names_a_faulty_sensor_and_is_not_misled(fault):
     assert (robust["faults_found"], robust["false_alarms"]) == (1, 0)
     assert robust["detection_delay_s"] <= 4
     assert robust["rmse"]["level_1"] < 0.5 * plain["rmse"]["level_1"]
+
+
+def test_a_step_that_is_slow_to_reach_the_sensor_is_not_blamed_on_it():
+    names = [f"x{number}" for number in range(8)]
+    chain = Model(
+        states=[Signal(name, nominal=1) for name in names],
+        inputs=[],
+        disturbances=[Signal("feed", nominal=1, low=0, high=3)],
+        dynamics=lambda s, p: ({own: (s[fed] - s[own]) / 3 for fed, own in pairwise(["feed", *names])}, {}),
+    )
+    times = np.arange(90.0)
+    truth = 1 + gamma.cdf(times - 30, 8, scale=3)
+    readings = {"x7": truth + np.random.default_rng(0).normal(0, 0.002, 90)}
+    found = estimate(chain, times, readings, {"x7": 0.002}, method="mhe-rk4", drift={"feed": 1e-3}, steps=["feed"])
+    assert not found.suspects["x7"].any()
+    np.testing.assert_allclose(found.values["x7"], truth, atol=0.01)
