@@ -24,7 +24,7 @@ class Estimates(NamedTuple):
     """The results of `estimate`. Each table has a row for each time, and a row uses no data from later times.
 
     Attributes:
-        values: A column for each state, estimated given and output, in the signal's own unit.
+        values: A column for each state, estimated given, delayed signal and output, in the signal's own unit.
         sigmas: The standard deviation of each of those values.
         suspects: A column for each measured signal, which is true while its sensor is suspect.
         failures: For each time in seconds at which the solve broke down, the reason. Its values and sigmas are NaN.
@@ -59,7 +59,7 @@ def estimate(
         sigmas: For each measured signal, the standard deviation of its noise: a number in the signal's own unit, or a
             share of the value such as "2%".
         inputs: The inputs, disturbances and parameters that are known exactly. Each is one number, or a value for each
-            time, which holds until the next time.
+            time, which holds until the next time. The source of a delay has had its first value before the first time.
         method: "ekf" for the extended Kalman filter, "cdkf" for the central-difference filter, or "mhe-rk4" or
             "mhe-collocation" for a moving window.
         step: The longest Runge-Kutta step, in seconds. By default, a quarter of the median interval. Shorter or

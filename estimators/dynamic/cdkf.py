@@ -61,10 +61,25 @@ class _Comparison(NamedTuple):
 
 
 class CentralDifferenceFilter(ExtendedKalmanFilter):
-    """Treats late and faulty readings as the extended filter does, but takes every slope from differences."""
+    """Treats late and faulty readings as the extended filter does, but takes its slopes from differences."""
 
     def filter_node(self, node: Node, start: Gaussian) -> Gaussian:
-        """Predict and correct: the estimate at a node, from that at the start of its interval."""
+        """Predict and correct. Where sigma points leave the range of the equations, the extended filter does it."""
+        if self._may_change_sign(start):
+            return super().filter_node(node, start)
+        try:
+            return self._filter_by_differences(node, start)
+        except FloatingPointError:
+            return super().filter_node(node, start)
+
+    def _may_change_sign(self, start: Gaussian) -> bool:
+        """Whether a sigma point could turn a parameter round, and so make a stable lag explode."""
+        places = self.system.parameter_places
+        reaches = _INTERVAL * np.sqrt(np.abs(start.covariance.diagonal()[places]))
+        has_sign = self.system.start[places] != 0
+        return bool((has_sign & (reaches >= np.abs(start.mean[places]))).any())
+
+    def _filter_by_differences(self, node: Node, start: Gaussian) -> Gaussian:
         prediction = self._propagate(node, start)
         if not len(node.measurements.tags):
             return prediction

@@ -70,8 +70,8 @@ def _operating_point(
     system: AugmentedModel, scales: np.ndarray, random: np.random.Generator, at_nominal: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The unknowns and the givens at which to linearise."""
-    parameters = {signal.name for signal in system.model.constants}
-    may_move = np.array([name not in parameters for name in system.names])
+    may_move = np.ones(len(scales))
+    may_move[system.parameter_places] = 0.0
     spread = 0 if at_nominal else _TRIAL_SPREAD
     offsets = may_move * scales * random.normal(0, spread, len(scales))
 

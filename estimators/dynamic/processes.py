@@ -171,7 +171,7 @@ class ExtendedKalman(_DynamicEstimator):
 
 
 class CentralDifference(_DynamicEstimator):
-    """The second-order central-difference Kalman filter, which needs no derivatives.
+    """The second-order central-difference Kalman filter.
 
     It follows Nørgaard, Poulsen and Ravn (2000). It estimates every state and output of a plant, and names the suspect
     sensors. A late reading is used at its sample time. The estimates are clipped to the signals' bounds.

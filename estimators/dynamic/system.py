@@ -67,6 +67,7 @@ class AugmentedModel:
         scales: Its typical size.
         spread: The standard deviation of its starting value.
         drift_variances: The variance of its unexplained change in one second.
+        parameter_places: The places of the estimated parameters.
         step_places: The places of the unknowns that may change all at once.
         given_places: The place of each given, by name.
         nominal_givens: The nominal value of each given.
@@ -206,6 +207,9 @@ class AugmentedModel:
         estimated = [signal.name for signal in self._estimated]
         for name in uncertainty.steps:
             require("estimated input or disturbance", name, estimated, "steps")
+        self.parameter_places = [
+            self.names.index(signal.name) for signal in self.model.constants if signal.name in estimated
+        ]
         self.step_places = [self.names.index(name) for name in uncertainty.steps]
 
     def _describe_helpers(self) -> None:

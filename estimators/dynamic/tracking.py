@@ -85,7 +85,7 @@ class Tracker:
         values, jacobian = value_and_jacobian(system.report, mean, givens)
         variances = (jacobian @ covariance * jacobian).sum(axis=1)  # the diagonal of J P Jᵀ
         numerical_errors = np.where(variances, _NUMERICAL_ERROR * values, 0.0)
-        sigmas = np.sqrt(np.abs(variances) + numerical_errors**2)
+        sigmas = np.maximum(np.sqrt(np.abs(variances)), np.abs(numerical_errors))
         return Estimate(self._by_name(values), self._by_name(sigmas), self._confirmed_suspects())
 
     def _restart(self) -> None:

@@ -13,29 +13,8 @@ from estimators.dynamic.courses import held_course
 from estimators.dynamic.functions import compile_with_jacobian
 from estimators.dynamic.stepping import SOUND, integrate
 from tests.estimators.dynamic.cases import METHODS
+from tests.stiff import hires, robertson, van_der_pol
 from twin import Model, Signal
-
-
-def robertson(y):
-    return [-0.04 * y[0] + 1e4 * y[1] * y[2], 0.04 * y[0] - 1e4 * y[1] * y[2] - 3e7 * y[1] ** 2, 3e7 * y[1] ** 2]
-
-
-def hires(y):
-    binding = 280 * y[5] * y[7]
-    return [
-        -1.71 * y[0] + 0.43 * y[1] + 8.32 * y[2] + 0.0007,
-        1.71 * y[0] - 8.75 * y[1],
-        -10.03 * y[2] + 0.43 * y[3] + 0.035 * y[4],
-        8.32 * y[1] + 1.71 * y[2] - 1.12 * y[3],
-        -1.745 * y[4] + 0.43 * y[5] + 0.43 * y[6],
-        -binding + 0.69 * y[3] + 1.71 * y[4] - 0.43 * y[5] + 0.69 * y[6],
-        binding - 1.81 * y[6],
-        -binding + 1.81 * y[6],
-    ]
-
-
-def van_der_pol(y):
-    return [y[1], 1000 * (1 - y[0] ** 2) * y[1] - y[0]]
 
 
 def turning_stiff(y):
@@ -145,3 +124,18 @@ def test_a_state_that_runs_away_is_named(method):
     )
     found = estimate(model, [0, 5], {"calm": 1, "wild": 1}, {"calm": 0.1, "wild": 0.1}, method=method)
     assert "'wild' could not be integrated" in found.failures[5]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_plant_may_turn_stiff_through_an_estimated_parameter(method):
+    step = expm([[-250, 0, 250], [0.2, -0.2, 0], [0, 0, 0]])[:2]
+    inputs = np.repeat([1, 1.8] * 3, 10)
+    states = [np.ones(2)]
+    for value in inputs[:-1]:
+        states.append(step @ [*states[-1], value])
+    readings = {"slow": np.array(states)[:, 1] + np.random.default_rng(0).normal(0, 0.002, 60)}
+    options = {"method": method, "parameters": ["quick"], "spread": {"quick": 0.08}}
+    model = TWO_LAGS.with_values({"quick": 0.2})
+    found = estimate(model, range(60), readings, {"slow": 0.002}, inputs={"u": inputs}, **options)
+    assert not found.failures
+    assert found.values["quick"].iloc[-1] == pytest.approx(1 / 250, abs=0.02)
