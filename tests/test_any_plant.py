@@ -106,3 +106,7 @@ def test_calibration_finds_its_dead_times(tmp_path):
     fitted = twin.calibrate(record, list(true), scenario=slower).parameters
     assert {name: fitted[name]["value"] for name in true} == pytest.approx(true, rel=0.02)
     assert all(0 < fitted[name]["std"] < 0.1 for name in true)
+
+
+def test_a_plant_in_a_file_stands_for_its_own_scenario():
+    assert twin.run(f"{__file__}:LINE", duration=20).kpis == twin.run(LINE, duration=20).kpis

@@ -13,7 +13,7 @@ from twin.modelling.model import Model
 
 _CHECK_EQUATIONS = "Check the plant's equations and parameters."
 _PROBES = 10.0 ** np.arange(-15, -2)  # the moves of a state with which the way ahead is tried, as shares of its size
-_EXPLOSION = 1e4  # times its typical size; a state that stalls beyond this is on its way to infinity
+_EXPLOSION = 1e10  # times its typical size; a state that still grows beyond this is on its way to infinity
 
 
 def diagnose(compiled: CompiledScenario, arrays: layout.Arrays, replica: int, seed: int) -> str:
@@ -28,6 +28,8 @@ def diagnose(compiled: CompiledScenario, arrays: layout.Arrays, replica: int, se
         return _of_integration(compiled.model, arrays, replica, when)
     for name, total in zip(compiled.code.tallies, arrays.totals[replica], strict=True):
         if not math.isfinite(total):
+            if explosion := _of_explosion(compiled.model, arrays, replica, when):
+                return explosion
             cause = explain(compiled.model, values, compiled.plant.tally) or "Check the plant's tally."
             return f"the tally '{name}' became {total} {when}. {cause}"
     return _of_unsound_value(compiled.model, values, arrays.state_scales, when)
@@ -47,7 +49,7 @@ def _of_delay(model: Model, values: np.ndarray, trouble: int, number: int, when:
     if trouble == layout.RESTLESS_SOURCE:
         return (
             f"'{delay.of}' changes too often in one scan for the delay '{delay.name}' to remember it, {when}. "
-            "Set a shorter 'step'."
+            "Set a shorter 'step'. An output that depends on itself with no dead time needs twin.math.solve instead."
         )
     length = values[model.index[str(delay.seconds)]]
     return f"the dead time '{delay.seconds}' became {length:.4g} s {when}. Keep its disturbances from going below 0."
@@ -66,12 +68,8 @@ def _of_integration(model: Model, arrays: layout.Arrays, replica: int, when: str
             "Set a shorter 'step', or smooth any switch in its equation with twin.math.smooth_step."
         )
 
-    largest = int(np.argmax(np.abs(known[: len(sizes)]) / sizes))
-    if abs(known[largest]) > _EXPLOSION * sizes[largest] and known[largest] * rates[largest] > 0:
-        return (
-            f"'{model.states[largest].name}' became {known[largest]:.4g} {when}, and grows without limit. "
-            "Check the signs in its equation, and the parameters."
-        )
+    if explosion := _of_explosion(model, arrays, replica, when):
+        return explosion
     broken = _first_broken_point(model, known, rates, sizes)
     if broken is None:
         return (
@@ -81,6 +79,21 @@ def _of_integration(model: Model, arrays: layout.Arrays, replica: int, when: str
     rates = _rates(model, broken)
     place = int(np.argmin(np.isfinite(rates)))
     return f"'{model.states[place].name}' became {rates[place]} {when}. {_cause(model, broken)}"
+
+
+def _of_explosion(model: Model, arrays: layout.Arrays, replica: int, when: str) -> str | None:
+    """The state that is far beyond its typical size and still growing, if there is one."""
+    known = arrays.values[replica, : len(model.states) + len(model.givens)]
+    states = known[: len(model.states)]
+    growth = np.abs(states) / arrays.state_scales[layout.TYPICAL_SIZE]
+    growth[np.sign(states) != np.sign(_rates(model, known))] = 0.0
+    if not growth.max(initial=0.0) > _EXPLOSION:
+        return None
+    place = int(growth.argmax())
+    return (
+        f"'{model.states[place].name}' became {states[place]:.4g} {when}, and grows without limit. "
+        "Check the signs in its equation, the parameters, and the controller."
+    )
 
 
 def _first_broken_point(model: Model, known: np.ndarray, rates: np.ndarray, sizes: np.ndarray) -> np.ndarray | None:

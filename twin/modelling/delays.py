@@ -8,6 +8,7 @@ from numbers import Real
 import casadi
 import numpy as np
 
+from twin.base import durations
 from twin.base.errors import InputError, require
 from twin.modelling.signals import Signal
 
@@ -24,8 +25,8 @@ class Delay:
     Attributes:
         name: The name of the delayed signal. Sensors, tallies and reports can use it like any other.
         of: The name of its source: an input, a disturbance, a state or an output.
-        seconds: The dead time, which need not be a whole number of steps. Or the name of a parameter that holds it
-            in seconds, so that a scenario can change it and `twin calibrate` can fit it.
+        seconds: The dead time, in seconds or as text such as "2min". It need not be a whole number of steps. Or the
+            name of a parameter that holds it in seconds, which a scenario can change and `twin calibrate` can fit.
 
     Example:
         >>> import twin
@@ -42,6 +43,10 @@ class Delay:
     name: str
     of: str
     seconds: float | str
+
+    def __post_init__(self) -> None:
+        if isinstance(self.seconds, str) and self.seconds[:1].isdigit():  # no parameter's name starts so
+            object.__setattr__(self, "seconds", durations.seconds(self.seconds))
 
 
 def check_delays(delays: Sequence[Delay], signals: Sequence[Signal], parameters: Sequence[Signal]) -> None:
@@ -60,7 +65,7 @@ def check_delays(delays: Sequence[Delay], signals: Sequence[Signal], parameters:
 def _check_length(delay: Delay, parameters: Mapping[str, float], where: str) -> None:
     length = delay.seconds
     if isinstance(length, str):
-        require("parameter", length, parameters, f"{where} takes a number of seconds or a parameter's name")
+        require("parameter", length, parameters, f"{where} takes a time, or the name of a parameter that is a float")
         where = f"{where}, from the parameter '{length}'"
         length = parameters[length]
     if not isinstance(length, Real) or not 0 <= length < math.inf:

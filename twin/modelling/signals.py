@@ -34,6 +34,9 @@ class Signal:
     levels: Sequence[float] = ()
 
     def __post_init__(self) -> None:
+        if isinstance(self.unit, int | float):
+            written = f'Signal("{self.name}", nominal={self.unit})'
+            raise InputError(f"the unit of '{self.name}' must be text. For a starting value, write {written}.")
         levels = _checked_levels(self)
         object.__setattr__(self, "levels", levels)
         if levels and self.low == -math.inf:

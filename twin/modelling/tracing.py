@@ -1,6 +1,8 @@
 """Calling a user's equations on symbols, and reporting a mistake in them with its file, its line and its mend."""
 
 import math
+import pickle
+import random
 import threading
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -8,6 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, Protocol
 
 import casadi
+import numpy as np
 
 from twin.base.errors import InputError, unknown
 from twin.compiler.llvm import unsupported_in
@@ -22,6 +25,10 @@ PlantFunction = Callable[[Signals, Any], Any]
 """A model's dynamics, one of its jumps, or a tally."""
 
 _STAND_INS = (0.0, 0.5, 100.0, -100.0, 1e12, -1e12)  # for float(symbol), to see whether its value matters
+_DRAWN_ONCE = (
+    "these equations draw a random number. They are called only once, so it stays the same for the whole run. "
+    'For noise, declare a disturbance, and give it a "wander" in the scenario.'
+)
 _ONE_TRACE_AT_A_TIME = threading.RLock()
 
 
@@ -56,6 +63,7 @@ class Trace:
         self._equations = equations
         self._vector = vector
         floats: list[Place | None] = []
+        generators_before = _global_generators()
         try:
             with _floats_as(math.nan, floats):
                 self.result = self._call()
@@ -65,6 +73,8 @@ class Trace:
             raise self._explained(error, floats) from error
         if floats and self._depends_on_floats():
             raise _LocatedError(located(floats[0], mistakes.describe_float(floats[0])))
+        if _global_generators() != generators_before:
+            warnings.warn(located(place_of_function(equations), _DRAWN_ONCE), stacklevel=1)
 
     def watch(self) -> tuple[Any, Origins]:
         """Call the function again, and note which line makes each node."""
@@ -81,7 +91,7 @@ class Trace:
         """One of the dictionaries in the result, with a single symbol under each name."""
         try:
             named = dict(returned)
-        except (TypeError, ValueError):
+        except Exception:  # some versions of CasADi raise a bare one
             kind = type(returned).__name__
             raise self.mistake(f'the {what}s must be a dictionary, as in {{"name": value}}, not {kind}.') from None
         return {name: self._entry(name, value, what) for name, value in named.items()}
@@ -224,6 +234,12 @@ def _floats_as(stand_in: float, places: list[Place | None]) -> Iterator[None]:
             yield
         finally:
             casadi.SX.__float__ = original
+
+
+def _global_generators() -> tuple[Any, ...]:
+    """The states of Python's and NumPy's own random generators."""
+    numpy_state: Any = np.random.get_state(legacy=False)
+    return random.getstate(), pickle.dumps(numpy_state)
 
 
 def _has_nan_constant(function: casadi.Function) -> bool:

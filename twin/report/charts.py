@@ -179,7 +179,7 @@ class Timeline:
             latest_start = self.duration - length
             start = max(min(shade.start, latest_start), 0.0)
             free_rows = [row for row in range(_LABEL_ROWS) if free_from[row] <= start]
-            if not free_rows:
+            if not (free_rows and shade.label):
                 continue
             row = free_rows[0]
             free_from[row] = start + length

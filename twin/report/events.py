@@ -1,6 +1,6 @@
 """A run's events, grouped by kind, as the stretches of time that its charts shade."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,6 +28,15 @@ class EventGroup:
     target: str
     shades: list[Shade]
     on_every_panel: bool
+    brief: bool  # whether they cover little of the run, all told
+
+    @property
+    def marks(self) -> list[Shade]:
+        """What a panel shows. A long disturbance is marked at its ends, since several such shades would hide it."""
+        if self.brief or self.category != "disturbance":
+            return self.shades
+        starts = [replace(shade, end=shade.start) for shade in self.shades]
+        return starts + [replace(shade, start=shade.end, label="") for shade in self.shades]
 
     @property
     def is_valve_fault(self) -> bool:
@@ -60,7 +69,7 @@ def _group(category: str, kind: str, target: str, rows: "DataFrame", duration: f
     rare = category != "failure" and len(rows) <= _RARE_PER_DAY * days
     brief = sum(end - start for start, end in spans) <= _BRIEF_SHARE * duration
     single_step = len(rows) == 1 and kind != "ramp"
-    return EventGroup(category, name, target, shades, on_every_panel=rare and (brief or single_step))
+    return EventGroup(category, name, target, shades, on_every_panel=rare and (brief or single_step), brief=brief)
 
 
 def _merged(starts: np.ndarray, ends: np.ndarray, gap: float) -> list[tuple[float, float]]:

@@ -277,7 +277,7 @@ class Trends:
             else:
                 shown = group.on_every_panel
             if shown and len(group.shades) <= _MOST_SHADES:
-                shades += group.shades
+                shades += group.marks
         return shades
 
     def _truth(self, name: str) -> Points | None:

@@ -131,6 +131,8 @@ def _load(name: str, folder: Path, chain: tuple[Path, ...], where: str) -> Scena
         chain: The files that extend this one.
         where: The place that names it, for an error message.
     """
+    if plugins.file_of(name):  # a plant as it stands
+        return _resolve({"name": name.rpartition(":")[2], "plant": name}, name, folder, chain)
     built_in = plugins.packaged()
     if name in built_in:
         path = built_in[name]

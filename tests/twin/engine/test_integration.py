@@ -98,6 +98,7 @@ def test_a_relay_that_chatters_is_warned_of_and_still_holds_its_set_point():
     [
         (lambda y, s, p: [y[0] ** 2 / 2.5], {}, r"'y0' became .* at 2.5s, with seed 0, and grows without limit"),
         (lambda y, s, p: [1000 * y[0]], {}, r"'y0' became .* at 0.\d+s, with seed 0, and grows without limit"),
+        (lambda y, s, p: [50 * y[0]], {}, r"'y0' became .* at 8s, with seed 0, and grows without limit"),
         (lambda y, s, p: [-0.2 / y[0]], {}, r"'y0' cannot be integrated past .* at 2.5s.* division"),
         (lambda y, s, p: [-0.5], {"low": 0, "high": 1}, r"'y0' became -1 at 4s.* outside its bounds"),
         (lambda y, s, p: [-1 - sqrt(y[0])], {}, r"'y0' became nan at 0.614s"),

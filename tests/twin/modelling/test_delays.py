@@ -84,3 +84,12 @@ def test_levels_set_the_bounds_of_an_input():
         Model(states=[pump], inputs=[], dynamics=None)
     with pytest.raises(InputError, match="two different"):
         Signal("pump", levels=(1, 1))
+
+
+def test_a_dead_time_may_be_written_as_text():
+    assert Delay("late", "mixed", "1min30s").seconds == 90
+
+
+def test_a_value_in_the_place_of_the_unit_is_refused():
+    with pytest.raises(InputError, match=r'write Signal\("level", nominal=3.0\)'):
+        Signal("level", 3.0)

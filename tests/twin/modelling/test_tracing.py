@@ -1,5 +1,6 @@
 """A mistake in a user's equations is reported with its file, its line and its mend."""
 
+import random
 import runpy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -189,3 +190,9 @@ def test_numpy_s_functions_compile():
     compiled = Native(states, givens, model.function(states, givens)[1], lanes=2)
     expected = [function(np.array([0.5, 0.7])) for function in functions.values()]
     np.testing.assert_allclose(compiled([0.5, 0.7], []), np.ravel(expected), rtol=1e-14)
+
+
+@pytest.mark.parametrize("draw", [np.random.randn, random.random])
+def test_a_random_number_in_the_equations_is_warned_of(draw):
+    with pytest.warns(UserWarning, match=r"test_tracing.py, line \d+: these equations draw a random number"):
+        model_of(lambda s, p: ({"x": draw()}, {})).evaluate()
