@@ -145,7 +145,8 @@ def uncertainty_for(
     drift.update({name: value for name, value in declared.drift.items() if name in kept})
     spread.update({name: value for name, value in declared.spread.items() if name in kept})
     measured = {sensor.signal for sensor in briefing.sensors.values()}
-    steps = [name for name in estimated if name in declared.steps or name in measured]
+    # A step in what is not measured is found late and taken for a larger one, which would kick the controls.
+    steps = [name for name in estimated if name in measured]
     return Uncertainty(spread=spread, drift=drift, steps=steps)
 
 
