@@ -75,10 +75,12 @@ def _print_roots(title: str, roots: Any) -> None:
     if not upper:
         print(f"{title}: none\n")
         return
+    rightmost = sorted(upper[_MOST_ROOTS:], key=lambda root: -root.real)[:_MOST_ROOTS]
+    growing = [root for root in rightmost if root.real > 0]
     if len(upper) > _MOST_ROOTS:
-        title = f"{title}: the slowest of {len(roots)}"
+        title = f"{title}: the slowest {'and the rightmost ' if growing else ''}of {len(roots)}"
     rows = []
-    for root in upper[:_MOST_ROOTS]:
+    for root in [*upper[:_MOST_ROOTS], *growing]:
         time_constant = 1 / abs(root.real) if root.real else None
         imaginary = f"±{root.imag:.4g}" if root.imag else None
         rows.append((root.real, imaginary, time_constant))

@@ -10,6 +10,8 @@ from twin.modelling.instruments import Actuator
 from twin.modelling.linear_model import LinearModel
 from twin.modelling.linearisation import Slopes, kinks
 from twin.modelling.model import Model
+from twin.modelling.spectrum import Spectrum
+from twin.modelling.state_space import in_right_half
 from twin.modelling.steady_state import imbalances
 from twin.scenario.schema import Scenario
 
@@ -21,7 +23,6 @@ NO_STEADY_STATE = (
 _NEAR = 1e-3  # a state within this share of its steady value is at rest
 _BALANCED = 1e-6  # with no steady state to go by, so is one whose rate is this share of its terms
 _MOST_NAMES = 4  # in one note
-_STABILITY_ORDER = 12  # of the approximants by which stability is judged
 
 
 def moving_states(model: Model, nearest: Mapping[str, float] | None) -> list[str]:
@@ -84,16 +85,19 @@ def _not_steady(model: Model, moving: Sequence[str], nearest: Mapping[str, float
 
 
 def on_the_dynamics(
-    process: LinearModel, steady: analysis.SteadyGains, rga: np.ndarray, zeros: np.ndarray
+    process: LinearModel, exact: Spectrum, steady: analysis.SteadyGains, rga: np.ndarray, zeros: np.ndarray
 ) -> list[str]:
     """Instability, integrators, inputs with no effect, and zeros that limit any controller."""
     notes = []
-    growing = analysis.in_right_half(analysis.poles(process, _STABILITY_ORDER))
+    growing = exact.unstable
     if len(growing):
         notes.append(
             f"The plant is unstable here: an upset grows e times in {_seconds(1 / growing.real.max())}. "
             "The gains compare steady states, which it will not reach without a controller."
         )
+    if not exact.is_complete:
+        doubt = "More poles may be unstable than are listed" if len(growing) else "Stability could not be decided"
+        notes.append(f"{doubt}: a recycle keeps a gain near 1 or above over too many cycles of its dead time.")
     ramping = _where(process.outputs, steady.integrators.any(axis=1))
     if ramping:
         notes.append(
@@ -105,7 +109,7 @@ def on_the_dynamics(
         notes.append(f"At this point, no output has a lasting answer to {_listed(idle)}.")
     if np.isnan(rga).any():
         notes.append("There are no relative gains, since these inputs cannot set these outputs independently.")
-    inverse = analysis.in_right_half(zeros)
+    inverse = in_right_half(zeros)
     if len(inverse):
         notes.append(
             "A zero lies in the right half-plane. No controller can make all outputs answer much faster than in "
@@ -125,7 +129,10 @@ def on_the_dead_times(
             "which lies in a recycle or beside a quicker path."
         )
     if process.recycled:
-        notes.append("A dead time in a recycle gives endless poles. Of those listed, only the slow ones are accurate.")
+        notes.append(
+            "A dead time in a recycle gives endless poles. Those listed solve the exact equations, "
+            "so they are not the eigenvalues of A."
+        )
     longest = omitted[np.isfinite(omitted)].max(initial=0.0)
     if longest:
         notes.append(
@@ -137,6 +144,30 @@ def on_the_dead_times(
         if len(undelayed) != len(zeros) or not np.allclose(np.abs(undelayed), np.abs(zeros), rtol=1e-3, atol=0.0):
             notes.append("The dead times move the zeros, and may give endless ones. Only the slow ones are listed.")
     return notes
+
+
+def on_the_approximant(process: LinearModel, exact: Spectrum, pade_order: int) -> list[str]:
+    """Whether approximants of this order change the number of unstable poles, and which order does not."""
+    if not process.recycled:
+        return []
+
+    def unstable_at(order: int) -> int:
+        return len(in_right_half(analysis.poles(process, order)))
+
+    count = len(exact.unstable)
+    approximate = unstable_at(pade_order)
+    if approximate == count:
+        return []
+    enough = analysis.HIGHEST_PADE_ORDER + 1
+    while enough - 1 > pade_order and unstable_at(enough - 1) == count:
+        enough -= 1
+    mend = f"Use an order of {enough} or more."
+    if enough > analysis.HIGHEST_PADE_ORDER:
+        mend = "Even the highest order does, so judge stability by the listed poles."
+    return [
+        f"A Padé order of {pade_order} gets the stability wrong: the matrices have {approximate} poles in the right "
+        f"half-plane, and the plant has {count}{'' if exact.is_complete else ' that are known'}. {mend}"
+    ]
 
 
 def _seconds(time: float) -> str:

@@ -1,5 +1,6 @@
 """What `twin.linearise` returns."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -7,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from twin.base.errors import InputError, extra
-from twin.modelling.linear_analysis import PADE_ORDER
+from twin.linearising.notes import on_the_approximant
+from twin.modelling.linear_analysis import HIGHEST_PADE_ORDER, PADE_ORDER
 from twin.modelling.linear_model import LinearModel
-
-HIGHEST_PADE_ORDER = 30
+from twin.modelling.spectrum import Spectrum
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -33,7 +34,8 @@ class Linearisation:
         slopes: How fast a channel with one integrator ramps after a unit step, per second. With two, this is its
             acceleration. It is 0 with none.
         rga: The relative gains, in the limit of low frequency. They are NaN if the gains do not have full rank.
-        poles: The poles in 1/s, as complex numbers, slowest first.
+        poles: The poles in 1/s, as complex numbers, slowest first. A dead time in a recycle gives endless ones. Those
+            listed are exact, and include every unstable one unless a note says otherwise.
         zeros: The transmission zeros, likewise.
         dead_times: The seconds from a command until each output's reading first answers it. This includes the
             actuator's and the sensor's dead time. It is NaN if the input does not reach the output.
@@ -69,6 +71,7 @@ class Linearisation:
     steady_state: Mapping[str, float] | None
     notes: tuple[str, ...]
     _process: LinearModel = field(repr=False)
+    _spectrum: Spectrum = field(repr=False)
     _with_instruments: LinearModel = field(repr=False)
 
     def __repr__(self) -> str:
@@ -89,6 +92,9 @@ class Linearisation:
         Returns:
             A `control.StateSpace` with named states, inputs and outputs. A dot in a name becomes an underscore.
 
+        Warns:
+            UserWarning: If approximants of this order change the number of unstable poles.
+
         Example:
             >>> import twin
             >>> system = twin.linearise("tanks-steps").to_control()
@@ -99,6 +105,8 @@ class Linearisation:
         with extra("control"):
             import control
 
+        for note in on_the_approximant(self._process, self._spectrum, pade_order):
+            warnings.warn(note, stacklevel=2)
         model = self._with_instruments if instruments else self._process
         model = model.with_pade(pade_order)
         names = {"states": model.states, "inputs": model.inputs, "outputs": model.outputs}

@@ -14,6 +14,7 @@ from twin.modelling.linear_model import LinearModel
 from twin.modelling.linearisation import linearise_model
 from twin.modelling.model import Model
 from twin.modelling.plant import Plant
+from twin.modelling.spectrum import spectrum
 from twin.modelling.steady_state import steady_state
 from twin.scenario.checks import poll_groups
 from twin.scenario.loading import ScenarioLike, find_plant, load_scenario
@@ -141,15 +142,16 @@ def _analysed(
 
     steady = analysis.steady_gains(process)
     rga = steady.relative(_spans(model, process.inputs), _spans(model, process.outputs))
-    poles = analysis.poles(process, pade_order)
+    exact = spectrum(process, pade_order)
     zeros = analysis.zeros(process, pade_order)
     omitted = instrumented.with_pade(approximants).dead_times
     lags = {
         "actuators": {name: actuator.lag for name, actuator in actuators.items() if actuator.lag},
         "sensors": {name: sensor.lag for name, sensor in sensors.items() if sensor.lag},
     }
-    said += notes.on_the_dynamics(process, steady, rga, zeros)
+    said += notes.on_the_dynamics(process, exact, steady, rga, zeros)
     said += notes.on_the_dead_times(process, inner, pade_order, omitted, zeros)
+    said += notes.on_the_approximant(process, exact, pade_order)
     rates, _ = model.evaluate()
     watched = (*process.states, *process.inputs, *process.outputs)
     return Linearisation(
@@ -164,7 +166,7 @@ def _analysed(
         integrators=steady.integrators,
         slopes=np.where(steady.integrators > 0, steady.leading, 0.0),
         rga=rga,
-        poles=poles,
+        poles=exact.poles,
         zeros=zeros,
         dead_times=np.nan_to_num(instrumented.dead_times, posinf=np.nan),
         omitted_dead_times=np.nan_to_num(omitted, posinf=np.nan),
@@ -175,6 +177,7 @@ def _analysed(
         steady_state=nearest,
         notes=tuple(said),
         _process=process,
+        _spectrum=exact,
         _with_instruments=instrumented,
     )
 

@@ -6,10 +6,12 @@ import numpy as np
 
 from twin.modelling import state_space
 from twin.modelling.linear_model import LinearModel
+from twin.modelling.spectrum import spectrum
+from twin.modelling.state_space import ON_THE_AXIS, in_right_half
 
 PADE_ORDER = 5  # follows a dead time up to about 5 radians of its phase
+HIGHEST_PADE_ORDER = 30  # that a user may ask for
 _SAME_ROOT = 1e-3  # the relative gap within which two approximants agree on a zero
-_ON_THE_AXIS = 1e-9  # a root's real part, as a share of its size
 
 _CIRCLE_POINTS = 32
 _CIRCLE_SHARE = 0.25  # of the slowest pole, so that each term of the series is at most a quarter of the one before
@@ -20,7 +22,10 @@ _WORST_CONDITION = 1e12
 
 
 def poles(model: LinearModel, pade_order: int = PADE_ORDER) -> np.ndarray:
-    """The poles in 1/s, slowest first. A dead time counts only inside a recycle, and there as its approximant."""
+    """The poles in 1/s, slowest first. A dead time counts only inside a recycle, and there as its approximant.
+
+    So only the slow ones are then right. To judge stability, use `spectrum`.
+    """
     recycled = model.recycled
     orders = {name: pade_order if name in recycled else 0 for name in model.delays}
     state_matrix, *_ = model.with_pade(orders).matrices
@@ -39,11 +44,6 @@ def zeros(model: LinearModel, pade_order: int = PADE_ORDER) -> np.ndarray:
     fine = state_space.transmission_zeros(model.with_pade(pade_order + 4).matrices)
     gaps = np.abs(fine[:, None] - coarse).min(axis=1, initial=np.inf)
     return fine[gaps <= _SAME_ROOT * np.abs(fine)]
-
-
-def in_right_half(roots: np.ndarray) -> np.ndarray:
-    """The poles that are unstable, or the zeros that give an inverse response."""
-    return roots[roots.real > _ON_THE_AXIS * np.abs(roots)]
 
 
 @dataclass(frozen=True)
@@ -111,9 +111,9 @@ def steady_gains(model: LinearModel) -> SteadyGains:
     values = model.transfer(radius * np.exp(1j * angles))
 
     powers = np.arange(-min(integrator_count, _CIRCLE_POINTS // 4), _POSITIVE_POWERS + 1)
-    spectrum = np.fft.fft(values, axis=0) / _CIRCLE_POINTS
-    noise = 100 * np.abs(spectrum.imag).max(axis=0)  # the exact series is real
-    terms = spectrum.real[powers]
+    series = np.fft.fft(values, axis=0) / _CIRCLE_POINTS
+    noise = 100 * np.abs(series.imag).max(axis=0)  # the exact series is real
+    terms = series.real[powers]
     terms[np.abs(terms) <= np.maximum(noise, _ROUNDING * np.abs(values).max(axis=0))] = 0.0
 
     first = ((terms != 0) | (powers == 0)[:, None, None]).argmax(axis=0)
@@ -150,7 +150,7 @@ def time_scales(model: LinearModel) -> TimeScales:
     model = model.part()
     all_poles = poles(model)
     moving = all_poles[all_poles != 0]
-    is_undamped = np.abs(moving.real) <= _ON_THE_AXIS * np.abs(moving)
+    is_undamped = np.abs(moving.real) <= ON_THE_AXIS * np.abs(moving)
     decay_rates = np.where(is_undamped, np.abs(moving), np.abs(moving.real))
     dead_times = model.dead_times
     return TimeScales(
@@ -158,7 +158,7 @@ def time_scales(model: LinearModel) -> TimeScales:
         slowest=_reciprocal(decay_rates.min(initial=np.inf)),
         dead_time=float(dead_times[np.isfinite(dead_times)].max(initial=0.0)),
         inverse=_reciprocal(np.abs(in_right_half(zeros(model))).min(initial=np.inf)),
-        unstable=_reciprocal(in_right_half(all_poles).real.max(initial=0.0)),
+        unstable=_reciprocal(spectrum(model).unstable.real.max(initial=0.0)),
         integrating=len(moving) < len(all_poles),
     )
 

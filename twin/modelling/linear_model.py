@@ -104,6 +104,18 @@ class LinearModel:
         return names
 
     @property
+    def recycles(self) -> list["LinearModel"]:
+        """Each group of states and dead times that all move one another, as a model with no inputs or outputs."""
+        _, groups = csgraph.connected_components(np.isfinite(self._edges), connection="strong")
+        group_of = dict(zip(self.delays, groups[self._delay_nodes], strict=True))
+        models = []
+        for group in dict.fromkeys(group_of[name] for name in self.recycled):
+            states = [name for name, own in zip(self.states, groups, strict=False) if own == group]
+            delays = [name for name in self.delays if group_of[name] == group]
+            models.append(self._selected(states, (), (), delays))
+        return models
+
+    @property
     def longest_dead_times(self) -> np.ndarray:
         """Like `dead_times`, but along each channel's slowest path. No dead time may be `recycled`."""
         graph = csgraph.csgraph_from_dense(-self._edges, null_value=-np.inf)
@@ -114,9 +126,24 @@ class LinearModel:
 
     def transfer(self, points: np.ndarray) -> np.ndarray:
         """The transfer matrix at some complex values of s, indexed by [point, output, input]."""
-        points = np.asarray(points, complex)
+        inputs = len(self.inputs)
+        outputs = len(self.outputs)
+        opened = self.open_transfer(points)
+        shifts = np.exp(-np.outer(points, list(self.delays.values())))
+        arriving = shifts[:, :, None] * opened[:, outputs:]
+        delayed = np.linalg.solve(np.eye(len(self.delays)) - arriving[:, :, inputs:], arriving[:, :, :inputs])
+        closed = opened[:, :outputs, :inputs] + opened[:, :outputs, inputs:] @ delayed
+        return np.where(np.isfinite(self.dead_times), closed, 0.0)
+
+    def open_transfer(self, points: np.ndarray) -> np.ndarray:
+        """Like `transfer`, but with the dead times cut open: from [u, w] to [y, z]."""
+        a, b, c, d = self.matrices
         batches = 1 + len(points) * self.system.size // _MOST_ENTRIES
-        return np.concatenate([self._transfer(batch) for batch in np.array_split(points, batches)])
+        parts = []
+        for batch in np.array_split(np.asarray(points, complex), batches):
+            resolvents = batch[:, None, None] * np.eye(len(a)) - a
+            parts.append(c @ np.linalg.solve(resolvents, b[None]) + d)
+        return np.concatenate(parts)
 
     def frequency_response(self, frequencies: np.ndarray) -> np.ndarray:
         """The response at some frequencies in rad/s, indexed by [frequency, output, input]."""
@@ -165,18 +192,6 @@ class LinearModel:
         generator[width:, :width] = self.system[count + len(self.outputs) :]
         flow = linalg.expm(generator)
         return flow[:count, :width], flow[width:, :width]
-
-    def _transfer(self, points: np.ndarray) -> np.ndarray:
-        a, b, c, d = self.matrices
-        inputs = len(self.inputs)
-        outputs = len(self.outputs)
-        resolvents = points[:, None, None] * np.eye(len(a)) - a
-        opened = c @ np.linalg.solve(resolvents, b[None]) + d
-        shifts = np.exp(-np.outer(points, list(self.delays.values())))
-        arriving = shifts[:, :, None] * opened[:, outputs:]
-        delayed = np.linalg.solve(np.eye(len(self.delays)) - arriving[:, :, inputs:], arriving[:, :, :inputs])
-        closed = opened[:, :outputs, :inputs] + opened[:, :outputs, inputs:] @ delayed
-        return np.where(np.isfinite(self.dead_times), closed, 0.0)
 
     # The graph of what moves what. Its nodes are the states, the inputs, the delays and the outputs, in that order.
 

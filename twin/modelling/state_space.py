@@ -7,6 +7,8 @@ from scipy.sparse.csgraph import connected_components
 Matrices = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 """A, B, C and D."""
 
+ON_THE_AXIS = 1e-9  # a root's real part, as a share of its size
+
 _SLOWEST_POLE = 1e-11  # 1/s; a time constant of thousands of years is an integrator with a rounding error
 _SINGULAR = 1e-13  # a singular value below this share of the largest is a rounding error
 _NO_COUPLING = 1e-11  # the same for couplings, which have been through many more rotations
@@ -26,6 +28,11 @@ def poles(state_matrix: np.ndarray) -> np.ndarray:
         members = np.flatnonzero(groups == group)
         found.append(_block_poles(state_matrix[np.ix_(members, members)]))
     return slowest_first(np.concatenate(found))
+
+
+def in_right_half(roots: np.ndarray) -> np.ndarray:
+    """The poles that are unstable, or the zeros that give an inverse response."""
+    return roots[roots.real > ON_THE_AXIS * np.abs(roots)]
 
 
 def slowest_first(roots: np.ndarray) -> np.ndarray:

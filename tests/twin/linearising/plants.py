@@ -30,6 +30,19 @@ RECYCLE = plant(
 OVERCORRECTED = plant(  # stable without its dead time, and unstable with one above π/2
     lambda s, p: ({"x": s.u - s.back}, {}), states={"x": 1.0}, inputs={"u": 1.0}, delays=[Delay("back", "x", 2.0)]
 )
+RINGING = plant(  # unstable at 1 rad/s, where its dead time has turned by 30 radians
+    lambda s, p: ({"x": s.v, "v": s.u - s.x - 0.4 * s.v + 0.5 * s.back}, {}),
+    states={"x": 0.0, "v": 0.0},
+    inputs={"u": 0.0},
+    delays=[Delay("back", "x", 30.0)],
+)
+ECHO = plant(  # its recycle has a gain of 1 at every frequency
+    lambda s, p: ({"x": s.u - s.x}, {"y": s.x - s.back}),
+    states={"x": 0.0},
+    inputs={"u": 0.0},
+    delays=[Delay("back", "y", 3.0)],
+    outputs=["y"],
+)
 BYPASS = plant(
     lambda s, p: ({"x": s.u - s.x}, {"y": s.x + 0.5 * s.late}),
     states={"x": 1.0},

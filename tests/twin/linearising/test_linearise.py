@@ -120,6 +120,27 @@ def test_a_dead_time_that_makes_a_plant_unstable_is_not_dropped():
     assert said(twin.linearise(own("OVERCORRECTED")), "unstable")
 
 
+def test_the_poles_and_the_notes_agree_on_a_fast_instability_behind_a_long_dead_time():
+    linear = twin.linearise(own("RINGING"))
+    s = linear.poles
+    assert s**2 + 0.4 * s + 1 == pytest.approx(0.5 * np.exp(-30 * s))
+    assert s.real.max() == pytest.approx(0.0065018, rel=1e-4)
+    assert said(linear, "grows e times in 154 s")
+    assert said(linear, "order of 5 gets the stability wrong")
+
+
+def test_to_control_warns_until_its_order_keeps_the_stability(recwarn):
+    linear = twin.linearise(own("RINGING"))
+    assert linear.to_control(17).poles().real.max() > 0
+    assert not recwarn
+    with pytest.warns(UserWarning, match="Use an order of 17 or more"):
+        assert linear.to_control().poles().real.max() < 0
+
+
+def test_it_says_when_stability_cannot_be_decided():
+    assert said(twin.linearise(own("ECHO")), "Stability could not be decided")
+
+
 def test_a_dead_time_beside_a_quicker_path_is_in_the_matrices():
     linear = twin.linearise(own("BYPASS"))
     s = 0.5j
