@@ -1,11 +1,11 @@
 """One PI loop from a controlled signal to a control, for the small plants."""
 
-from agents.pid.parts import PidLaw, Ranges, around_defaults, is_good
+from agents.pid.parts import PidLaw, Ranges, Takeover, around_defaults, is_good
 from twin import Briefing, InputError, View
 
 
 class _SingleLoop:
-    """A PI loop with fixed gains. It holds on a poor reading."""
+    """A PI loop with fixed gains. It holds on a poor reading, and takes over from another agent without a bump."""
 
     def __init__(self, briefing: Briefing, control: str, gain: float, reset_time: float) -> None:
         if control not in [signal.name for signal in briefing.controls]:
@@ -15,14 +15,19 @@ class _SingleLoop:
         ((self._tag, self._setpoint),) = briefing.setpoints.items()
         self._control = control
         self._law = PidLaw(gain, reset_time, briefing.period)
+        self._takeover = Takeover(briefing.period)
+        self._sent: float | None = None
 
     def act(self, view: View) -> dict[str, float]:
         """The last command, plus this step's move."""
+        command = view.commands[self._control]
+        if self._takeover.happens(view) and command != self._sent:
+            self._law.restart()
         if not is_good(view, self._tag):
             self._law.restart()
             return {}
-        move = self._law.move(view[self._setpoint] - view[self._tag])
-        return {self._control: view.commands[self._control] + move}
+        self._sent = command + self._law.move(view[self._setpoint] - view[self._tag])
+        return {self._control: self._sent}
 
     @classmethod
     def ranges(cls, briefing: Briefing) -> Ranges:

@@ -23,7 +23,8 @@ class Pid:
     Args:
         briefing: What is known of the plant.
         loops: For the name of a controlled signal, any of `control`, `tag`, `gain`, `reset_time`, `rate_time`,
-            `scheduled`, `reserve`, `back_off` and `enabled`. The rest are designed around these.
+            `scheduled`, `reserve`, `back_off` and `enabled`. The rest are designed around these. A `gain` is used as
+            given: it switches `scheduled` and `back_off` off, unless they are set.
         sensitivity: The highest peak of sensitivity that a loop may have. Lower is slower and more robust.
 
     Raises:
@@ -69,6 +70,14 @@ class Pid:
                 ranges[f"{key}.reset_time"] = around(reset_time)
                 ranges[f"{key}.rate_time"] = (0.0, max(2 * rate_time, _USUAL_RATE_RATIO * reset_time), rate_time)
         return ranges
+
+    @classmethod
+    def starting_options(cls, briefing: Briefing, options: Mapping[str, Any]) -> dict[str, Any]:
+        """The options from which `twin tune` starts. Each loop keeps its adaptations once the search sets its gain."""
+        loops = options.get("loops", {})
+        checked = checked_options(briefing, {"loops": loops})
+        kept = {signal: checked.loop(signal).adaptations | loops.get(signal, {}) for signal in briefing.setpoints}
+        return {"loops": kept}
 
 
 def _design(briefing: Briefing, options: Mapping[str, Any]) -> Design:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +11,10 @@ from agents.pid.criteria import ClosedLoops, Criteria
 from agents.pid.options import WHERE, Options
 from agents.pid.pairing import Pairing, Pairings
 from agents.pid.process import Process, find_process
-from agents.pid.response import Gains, sampled_response
+from agents.pid.response import Gains, Response, sampled_response
 from agents.pid.schedule import Characteriser, characteriser
 from agents.pid.stability import SampledPlant
+from agents.pid.switching import Switching, may_ripple, switching
 from agents.pid.targets import Target
 from agents.pid.tuning import Given, tune
 from twin import Briefing, InputError, Signal
@@ -21,21 +23,24 @@ _MOST_PAIRINGS = 3  # that are tuned and compared
 _WORTH_TRYING = 3.0  # how far a pairing's rank may be behind the best
 _CLEARLY_BETTER = 0.2  # by which a pairing of lower rank must win, in the logarithm of its errors
 _JITTER = 0.02  # of a control's span: how much the readings' noise may move it
-_COSTLY_JITTER = 0.005  # the same if its travel is charged for
+_COSTLY_JITTER = 0.005  # the same if that travel is charged for, as it is not between levels
 _SCHEDULED_JITTER = 2.5  # how many times that is allowed where a schedule raises the gain
 _HIGHEST_FACTOR = 30.0  # by which a schedule may raise a gain
 _NEAR_THE_PEAK = 0.95  # of the sensitivity; the lowest frequency that reaches this is the critical one
 _GAIN_MARGIN = 1.5  # that a design must have, unless a higher sensitivity was asked for
 _DETUNING = 1.25
 _MOST_DETUNINGS = 12
+_TIME_DIGITS = 3
+_MISSED_PEAK = 1.03  # how much higher the sensitivity may be between the usual frequencies than at them
 
 
 @dataclass(frozen=True)
 class Drive:
-    """A control, with the gains by which it holds a signal."""
+    """A control, with the gains by which it holds a signal, and its switching band if it has one."""
 
     control: Signal
     gains: Gains
+    switching: Switching | None = None
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,7 @@ class LoopDesign:
 
 @dataclass(frozen=True)
 class Design:
-    """All loops, their highest peak of sensitivity (infinite if they are unstable), and the sentences on them."""
+    """All loops, their highest peak of sensitivity (infinite unless they are stable), and the sentences on them."""
 
     loops: tuple[LoopDesign, ...]
     sensitivity: float
@@ -71,15 +76,30 @@ class Design:
 def design(briefing: Briefing, options: Options) -> Design:
     """Design the loops for a plant, or raise an `InputError` that says what to declare."""
     with np.errstate(all="ignore"):  # the search passes through unstable candidates
-        return _Designer(find_process(briefing, options), options).design()
+        process = find_process(briefing, options)
+        usual = sampled_response(process.linear, briefing.period)
+        if not process.linear.delays:
+            return _Designer(process, options, usual, usual).design()
+        fine = sampled_response(process.linear, briefing.period, is_fine=True)
+        with suppress(InputError):  # the usual frequencies are fewer, and most often enough
+            designer = _Designer(process, options, usual, fine)
+            designed = designer.design()
+            if not designer.has_missed_a_peak:
+                return designed
+        return _Designer(process, options, fine, fine).design()
 
 
 class _Designer:
-    def __init__(self, process: Process, options: Options) -> None:
+    """Tunes the loops on one response, and measures their sensitivity on a fine one."""
+
+    def __init__(self, process: Process, options: Options, response: Response, fine: Response) -> None:
+        self.has_missed_a_peak = False
         self._process = process
         self._options = options
         self._period = process.briefing.period
-        self._response = sampled_response(process.linear, self._period)
+        self._response = response
+        self._fine = fine
+        self._plants: dict[tuple, SampledPlant] = {}
         self._pairings = Pairings(process)
         self._wishes = [options.loop(target.signal) for target in process.targets]
 
@@ -89,21 +109,29 @@ class _Designer:
         spare = [place for place in range(len(self._process.controls)) if place not in pairing.inputs]
         loops = []
         for loop, output in enumerate(pairing.outputs):
-            drive = Drive(self._process.controls[pairing.inputs[loop]], gains[loop])
+            drive = self._drive(pairing, gains, loop)
             designed = LoopDesign(self._process.targets[output], drive, pairing.relative_gains[loop])
             if self._wishes[output].reserve:
                 designed = replace(designed, reserve=self._take_reserve(pairing, gains, loop, spare))
-            if self._wishes[output].scheduled:
+            if self._wishes[output].adaptations["scheduled"]:
                 designed = replace(designed, scale=self._scale(pairing, gains, loop))
-            if self._wishes[output].back_off:
+            if self._wishes[output].adaptations["back_off"]:
                 designed = replace(designed, longest_swing=self._longest_swing(pairing, gains, loop))
             loops.append(designed)
         remarks = [sentence for loop in loops for sentence in _described(loop)]
         remarks += [*self._process.remarks, *self._on_the_whole(pairing, loops)]
+        if is_stable is None:
+            remarks.append(
+                f"With the settings in {WHERE}.loops, it cannot be told whether the loops are stable: "
+                "their gain stays near 1 or above over too many cycles of a dead time."
+            )
+            return Design(tuple(loops), math.inf, tuple(remarks))
         if not is_stable:
             remarks.append(f"With the settings in {WHERE}.loops, the loops are UNSTABLE on the linear model.")
             return Design(tuple(loops), math.inf, tuple(remarks))
-        peak = self._closed(pairing, gains).peak
+        finely = replace(self._criteria(pairing), response=self._fine.between(pairing.outputs, pairing.inputs))
+        peak = ClosedLoops(finely, np.array(gains)).peak
+        self.has_missed_a_peak = peak > _MISSED_PEAK * self._closed(pairing, gains).peak
         remarks.append(f"On the linear model the loops are stable, and the highest peak of sensitivity is {peak:.2f}.")
         return Design(tuple(loops), peak, tuple(remarks))
 
@@ -146,9 +174,10 @@ class _Designer:
         signal = self._process.targets[0].signal
         cause = "it is unstable, and " if self._response.unstable else ""
         return InputError(
-            f"the agent 'pid' cannot be derived for this plant: {cause}no PID loops were found that are stable on its "
-            "linear model (see `twin linearise`). Shorten the period, or give a set-point to a signal that answers "
-            f"sooner. Or set each loop's control and gains yourself, as with --set {WHERE}.loops.{signal}.gain=…"
+            f"the agent 'pid' cannot be derived for this plant: {cause}no PID loops were found that are surely stable "
+            "on its linear model (see `twin linearise`). Shorten the period, or give a set-point to a signal that "
+            "answers sooner. Or set each loop's control and gains yourself, "
+            f"as with --set {WHERE}.loops.{signal}.gain=…"
         )
 
     # Tuning.
@@ -158,7 +187,8 @@ class _Designer:
         jitter = []
         for place in pairing.inputs:
             control = process.controls[place]
-            share = _COSTLY_JITTER if process.briefing.actuators[control.name].move_cost else _JITTER
+            is_charged = process.briefing.actuators[control.name].move_cost and not control.levels
+            share = _COSTLY_JITTER if is_charged else _JITTER
             jitter.append(share * (control.high - control.low))
         noise = [process.noise(output) for output in pairing.outputs]
         integrity = pairing.is_sound and not self._response.unstable
@@ -179,13 +209,17 @@ class _Designer:
         linear = self._process.linear
         inputs = [linear.inputs[place] for place in pairing.inputs]
         outputs = [linear.outputs[place] for place in pairing.outputs]
-        return SampledPlant(linear.part(inputs, outputs), self._period)
+        key = (*inputs, *outputs)
+        if key not in self._plants:
+            self._plants[key] = SampledPlant(linear.part(inputs, outputs), self._period)
+        return self._plants[key]
 
     def _tuned(self, pairing: Pairing, given: Sequence[Given]) -> list[Gains] | None:
         """Gains that pass the check of the whole design, with the free ones detuned until they do."""
         gains = tune(self._criteria(pairing), given)
         if gains is None:
             return None
+        gains = [_as_in_a_file(loop) for loop in gains]
         plant = self._sampled(pairing)
         is_free = [gain is None for gain, _, _ in given]
         for _ in range(_MOST_DETUNINGS):
@@ -197,12 +231,12 @@ class _Designer:
     def _holds(self, plant: SampledPlant, gains: list[Gains], is_free: Sequence[bool]) -> bool:
         """Whether the loops are stable, and stay so with half the gain margin that their sensitivity promises."""
         if self._response.unstable:  # there may be no such margin to be had
-            return plant.is_stable(gains)
+            return bool(plant.is_stable(gains))
         margin = min(1 + 0.5 / (self._options.sensitivity - 1), _GAIN_MARGIN)
-        return plant.is_stable(gains) and plant.is_stable(_scaled(gains, is_free, margin))
+        return bool(plant.is_stable(gains) and plant.is_stable(_scaled(gains, is_free, margin)))
 
-    def _with_users_gains(self, pairing: Pairing, gains: list[Gains] | None) -> tuple[list[Gains], bool]:
-        """The user's gains with the rest tuned around them, and whether they are stable."""
+    def _with_users_gains(self, pairing: Pairing, gains: list[Gains] | None) -> tuple[list[Gains], bool | None]:
+        """The user's gains with the rest tuned around them, and whether they are stable, if that can be told."""
         wished = [self._wishes[output].settings for output in pairing.outputs]
         if gains is not None and all(value is None for settings in wished for value in settings):
             return gains, True
@@ -216,6 +250,14 @@ class _Designer:
         merged = [Gains(*_overridden(*pair)) for pair in zip(beneath, wished, strict=True)]
         return merged, self._sampled(pairing).is_stable(merged)
 
+    def _drive(self, pairing: Pairing, gains: list[Gains], loop: int) -> Drive:
+        output = pairing.outputs[loop]
+        place = pairing.inputs[loop]
+        control = self._process.controls[place]
+        if control.levels and may_ripple(self._process, output, place):
+            return Drive(control, gains[loop], switching(self._process, output, place))
+        return Drive(control, gains[loop])
+
     def _take_reserve(self, pairing: Pairing, gains: list[Gains], loop: int, spare: list[int]) -> Drive | None:
         """The strongest spare control that can stand in for a loop's own. It is removed from `spare`."""
         before = pairing.inputs[:loop]
@@ -227,7 +269,7 @@ class _Designer:
             tuned = self._tuned(other, [*gains[:loop], self._free(other, loop), *gains[loop + 1 :]])
             if tuned is not None:
                 spare.remove(other.inputs[loop])
-                return Drive(self._process.controls[other.inputs[loop]], tuned[loop])
+                return self._drive(other, tuned, loop)
         return None
 
     def _scale(self, pairing: Pairing, gains: list[Gains], loop: int) -> Characteriser | None:
@@ -267,6 +309,12 @@ def _overridden(settings: Given, wished: Given) -> tuple:
     return tuple(old if new is None else new for old, new in zip(settings, wished, strict=True))
 
 
+def _as_in_a_file(gains: Gains) -> Gains:
+    """Times in whole milliseconds, so that a design which is written into the options is the same design."""
+    reset_time = max(round(gains.reset_time, _TIME_DIGITS), 10.0**-_TIME_DIGITS)
+    return Gains(gains.gain, reset_time, round(gains.rate_time, _TIME_DIGITS))
+
+
 def _scaled(gains: Sequence[Gains], chosen: Sequence[bool], factor: float) -> list[Gains]:
     pairs = zip(gains, chosen, strict=True)
     return [loop._replace(gain=loop.gain * factor) if is_chosen else loop for loop, is_chosen in pairs]
@@ -283,6 +331,7 @@ def _described(loop: LoopDesign) -> list[str]:
             f"While '{loop.drive.control.name}' is at a stop, '{loop.reserve.control.name}' helps: "
             f"{_settings(loop.reserve.gains)}."
         )
+    remarks += [_on_switching(drive, signal) for drive in (loop.drive, loop.reserve) if drive and drive.control.levels]
     if loop.scale is not None:
         readings = loop.scale.readings
         factors = loop.scale.factors
@@ -291,6 +340,16 @@ def _described(loop: LoopDesign) -> list[str]:
             f"that loop's gain is scheduled, by factors of {min(factors):.2g} to {max(factors):.2g}."
         )
     return remarks
+
+
+def _on_switching(drive: Drive, signal: str) -> str:
+    name = drive.control.name
+    if drive.switching is None:
+        return f"'{name}' has no switching band, so it may switch in every period."
+    return (
+        f"'{name}' has a switching band: '{signal}' ripples by about ±{drive.switching.band:.3g}, "
+        f"in cycles of about {drive.switching.cycle:.0f} s."
+    )
 
 
 def _settings(gains: Gains) -> str:

@@ -5,6 +5,7 @@ import math
 from agents.pid.design import Drive, LoopDesign
 from agents.pid.oscillation import OscillationGuard
 from agents.pid.parts import PidLaw, clip, is_good
+from agents.pid.switching import Switch
 from twin import Briefing, View
 
 _SAME_COMMAND = 1e-6  # of a control's span
@@ -27,6 +28,8 @@ class Output:
         self._reach = span * briefing.period / actuator.travel_time if actuator.travel_time else math.inf
         self._tolerance = _SAME_COMMAND * span
         self._integral_move = 0.0
+        self._error = 0.0
+        self._switch = Switch(self.control, drive.switching, briefing.period)
         self.start_from(self.control.nominal)
 
     def start_from(self, command: float) -> None:
@@ -34,7 +37,21 @@ class Output:
         self.demand = command
         self.position = command
         self._sent = command
-        self._rounded_off = 0.0
+        self._switch.forget()
+
+    def resume(self, error: float) -> None:
+        """Forget the past, and take `error` as the last one."""
+        self.law.restart(error)
+        self.demand = self.position
+        self._switch.forget()
+
+    def ripple(self) -> float:
+        """The part of the reading that is due to switching between levels. Ask once in each period."""
+        return self._switch.ripple(self._sent - self.position)
+
+    def rests_at(self, command: float) -> bool:
+        """Whether both the position and the command in force are there."""
+        return self.position == self._sent == command
 
     def yield_if_overruled(self, view: View) -> bool:
         """If the command in force is not the last that this output gave, go on from it, and say so."""
@@ -47,6 +64,7 @@ class Output:
     def ask(self, error: float, trend: float, factor: float) -> None:
         """Add the law's move to the demand, with its gain times `factor`."""
         self.demand += factor * self.law.move(error, trend)
+        self._error = error
         self._integral_move = factor * self.law.integral_move(error)
 
     def command(self, low: float, high: float) -> float:
@@ -54,15 +72,11 @@ class Output:
         wanted = clip(self.demand, low, high)
         self.position = clip(wanted, self.position - self._reach, self.position + self._reach)
         self.demand -= clip(self._integral_move, *sorted((0.0, self.demand - self.position)))
-        self._sent = self._nearest_level() if self.control.levels else self.position
+        if self.control.levels:
+            self._sent = self._switch.level(self.position, self._sent, self._error)
+        else:
+            self._sent = self.position
         return self._sent
-
-    def _nearest_level(self) -> float:
-        """What is rounded off is carried over, so that the mean of the levels is the position."""
-        wanted = self.position + self._rounded_off
-        level = min(self.control.levels, key=lambda level: abs(level - wanted))
-        self._rounded_off = wanted - level
-        return level
 
 
 class Loop:
@@ -77,6 +91,9 @@ class Loop:
         self._memory = max(design.drive.gains.reset_time, 2 * briefing.period)
         self._last_good = -math.inf
         self._setpoint = self._target.setpoint.nominal
+        self._is_at_the_start = False  # of the run, with no reading yet
+        tag = self._target.setpoint_tag
+        self._setpoint_due = 0.0 if tag is None else briefing.delays[tag] + briefing.intervals[tag]
         self._home = 0.0  # where the reserve rests
         self._helping = 0.0  # the sign of the error that the reserve is helping against, or 0
         control = design.drive.control
@@ -86,27 +103,28 @@ class Loop:
         self.remarks: list[str] = []
 
     def take_over(self, view: View) -> None:
-        """Start from the commands in force. Only at the start of a run is a changed set-point answered as a step."""
+        """Start from the commands in force."""
         for output in self._outputs:
             output.start_from(view.commands[output.control.name])
         self._home = self._outputs[-1].position
         self._helping = 0.0
         self._guard.forget()
         self._last_good = -math.inf
-        self._setpoint = self._read_setpoint(view) if view.time else self._target.setpoint.nominal
+        self._setpoint = self._read_setpoint(view)
+        self._is_at_the_start = not view.time
 
     def act(self, view: View) -> dict[str, float]:
         """This period's commands."""
         self._main.yield_if_overruled(view)
         if self._reserve is not None and self._reserve.yield_if_overruled(view):
             self._home = self._reserve.position
-        if not is_good(view, self._target.tag):
+        ripple = sum(output.ripple() for output in self._outputs)
+        if not is_good(view, self._target.tag) or self._awaits_setpoint(view):
             return {}
-        reading = self._scale(view[self._target.tag])
         if view.time - self._last_good >= self._memory:
-            for output in self._outputs:
-                output.law.restart(self._scale(self._setpoint) - reading)
-                output.demand = output.position
+            self._resume(view)
+            ripple = 0.0
+        reading = self._scale(view[self._target.tag] - ripple)
         self._last_good = view.time
         self._follow_setpoint(view)
         self._watch_for_oscillation(view)
@@ -117,6 +135,20 @@ class Loop:
         if self._reserve is None:
             return {control.name: self._main.command(control.low, control.high)}
         return self._split(error)
+
+    def _awaits_setpoint(self, view: View) -> bool:
+        """Whether the set-point's first reading is still on its way."""
+        tag = self._target.setpoint_tag
+        return tag is not None and view.time < self._setpoint_due and not is_good(view, tag)
+
+    def _resume(self, view: View) -> None:
+        """At the start of a run, a set-point that is not nominal is a step only as far as the reading has yet to go."""
+        reading = view[self._target.tag]
+        if self._is_at_the_start:
+            self._setpoint = clip(reading, *sorted((self._target.setpoint.nominal, self._read_setpoint(view))))
+            self._is_at_the_start = False
+        for output in self._outputs:
+            output.resume(self._scale(self._setpoint) - self._scale(reading))
 
     def _follow_setpoint(self, view: View) -> None:
         setpoint = self._read_setpoint(view)
@@ -151,7 +183,7 @@ class Loop:
         commands = {}
         if main.position == stop:
             commands[reserve.control.name] = reserve.command(*sorted((self._home, far_end)))
-        self._helping = side if reserve.position != self._home else 0.0
+        self._helping = 0.0 if reserve.rests_at(self._home) else side
         if self._helping:
             return commands | {main.control.name: main.command(stop, stop)}
         reserve.demand = self._home

@@ -23,9 +23,9 @@ class LoopOptions(Settings):
     gain: Number | None = None
     reset_time: Period | None = None
     rate_time: Duration | None = None
-    scheduled: bool = True
+    scheduled: bool | None = None
     reserve: bool = True
-    back_off: bool = True
+    back_off: bool | None = None
 
     @field_validator("gain")
     @classmethod
@@ -38,6 +38,12 @@ class LoopOptions(Settings):
     @classmethod
     def _may_be_endless(cls, time: Any, as_period: Any) -> Any:
         return math.inf if time in (math.inf, "inf") else as_period(time)
+
+    @property
+    def adaptations(self) -> dict[str, bool]:
+        """Whether `scheduled` and `back_off` are on. Both alter the gain, so one that is given must ask for them."""
+        asked = {"scheduled": self.scheduled, "back_off": self.back_off}
+        return {name: self.gain is None if wish is None else wish for name, wish in asked.items()}
 
     @property
     def settings(self) -> tuple[float | None, float | None, float | None]:

@@ -11,9 +11,10 @@ from agents.pid.options import WHERE, Options
 from agents.pid.parts import clip
 from agents.pid.targets import Target, measured_targets, reading_delay, setpoint_signal
 from twin import Briefing, InputError, Model, Signal
-from twin.modelling.linear_analysis import in_right_half, poles, steady_gains
+from twin.modelling.linear_analysis import steady_gains
 from twin.modelling.linear_model import LinearModel
 from twin.modelling.linearisation import linearise_model
+from twin.modelling.spectrum import spectrum
 from twin.modelling.steady_state import steady_state
 
 _AT_A_STOP = 1e-4  # of a control's span
@@ -140,7 +141,7 @@ def _process_at(briefing: Briefing, options: Options, model: Model, wanted: Sequ
     remarks = [remark] if remark else []
     remarks += [f"One loop is left open: {reason}" for reason in left_out]
     remarks += [sentence for target in targets for sentence in target.remarks]
-    if len(in_right_half(poles(whole))) > len(in_right_half(poles(linear))):
+    if len(spectrum(whole).unstable) > len(spectrum(linear).unstable):
         remarks.append("The plant is UNSTABLE in a part that no loop reaches. Give a signal there a set-point.")
     linear = _with_instruments(linear, briefing, controls, targets)
     prices = _prices(briefing, model, targets)

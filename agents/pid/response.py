@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.modelling import linear_analysis as analysis
 from twin.modelling.linear_model import LinearModel
+from twin.modelling.spectrum import spectrum
 
 _FILTER_SHARE = 0.1  # of the rate time
 _POINTS_A_DECADE = 28
@@ -18,6 +18,8 @@ _SPARSE_DECADES = 4  # below that, with three points in each
 _MOST_DECADES = 7
 _DAMPING = 1e-3  # the contour passes this far to the right of the axis, and so of any undamped pole
 _RESONANT = 0.1  # a pole with less damping gets points of its own
+_FINE_TURN = 0.25  # radians of the dead times between the points of a fine contour
+_MOST_FINE_POINTS = 1200
 
 
 class Gains(NamedTuple):
@@ -68,20 +70,27 @@ class Response:
         return replace(self, plant=self.plant[:, outputs][:, :, inputs])
 
     def laws(self, settings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What `PidLaw` does to a reading and to a set-point. From [..., loop, setting] to [..., point, loop]."""
-        gain, reset_time, rate_time = (settings[..., None, :, column] for column in range(3))
-        difference = -np.expm1(-self.points * self.period)[:, None]
-        with np.errstate(divide="ignore"):
-            kept = np.exp(-self.period / (_FILTER_SHARE * rate_time))
-        on_setpoint = gain * (1 + self.period / reset_time / difference)
-        derivative = gain * rate_time / self.period * (1 - kept) * difference / (1 - kept + kept * difference)
-        return on_setpoint + derivative, on_setpoint
+        """The `laws` along the contour."""
+        return laws(settings, self.points, self.period)
 
 
-def sampled_response(linear: LinearModel, period: float) -> Response:
-    """A plant's response when its commands are held for a period."""
-    poles = analysis.poles(linear)
+def laws(settings: np.ndarray, points: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarray]:
+    """What `PidLaw` does to a reading and to a set-point. From [..., loop, setting] to [..., point, loop]."""
+    gain, reset_time, rate_time = (settings[..., None, :, column] for column in range(3))
+    difference = -np.expm1(-points * period)[:, None]
+    with np.errstate(divide="ignore"):
+        kept = np.exp(-period / (_FILTER_SHARE * rate_time))
+    on_setpoint = gain * (1 + period / reset_time / difference)
+    derivative = gain * rate_time / period * (1 - kept) * difference / (1 - kept + kept * difference)
+    return on_setpoint + derivative, on_setpoint
+
+
+def sampled_response(linear: LinearModel, period: float, is_fine: bool = False) -> Response:
+    """A plant's response when its commands are held for a period. A fine one follows each turn of its dead times."""
+    poles = spectrum(linear).poles
     frequencies = _frequencies(linear, poles, period)
+    if is_fine:
+        frequencies = _filled_in(frequencies, sum(linear.delays.values()))
     arc = frequencies[0] * np.exp(1j * np.linspace(0, np.pi / 2, 8, endpoint=False))
     points = np.concatenate([arc, frequencies * (1j + _DAMPING)])
     widths = np.concatenate([np.zeros(len(arc)), np.gradient(frequencies)])
@@ -110,6 +119,14 @@ def _frequencies(linear: LinearModel, poles: np.ndarray, period: float) -> np.nd
         resonances.append(pole.imag + half_width * np.tan(np.linspace(-1.45, 1.45, 15)))
     frequencies = np.unique(np.concatenate([sparse, dense, *resonances]))
     return frequencies[(frequencies > 0) & (frequencies <= highest)]
+
+
+def _filled_in(frequencies: np.ndarray, dead_time: float) -> np.ndarray:
+    """The frequencies, with more in each gap over which a dead time turns far. The lowest gaps are filled first."""
+    pieces = np.ceil(np.diff(frequencies) * dead_time / _FINE_TURN).astype(int).clip(min=1)
+    pieces[np.cumsum(pieces - 1) > _MOST_FINE_POINTS] = 1
+    gaps = zip(frequencies, frequencies[1:], pieces, strict=False)
+    return np.concatenate([*(np.linspace(*gap, endpoint=False) for gap in gaps), frequencies[-1:]])
 
 
 def encirclements(return_difference: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from agents.pid.stability import SampledPlant
 from benchmarks.pid_study import CASES, INTEGRATOR, PERIOD, Channel, plant_of, scenario_of, simc, trial
 from tests.agents.pid.cases import LAG, agent_for, lag, one_state, run, said, step
 from twin import Sensor, Signal
+from twin.benchmarking.tuning.space import SearchSpace
 from twin.math import maximum, sqrt, tanh
 
 COUPLED = plant_of(CASES["2×2, relative gain 3"])
@@ -187,6 +188,56 @@ def test_unstable_gains_of_the_user_are_used_with_a_warning():
     agent = agent_for(LAG, {"y0": {"gain": 10, "reset_time": 50}})
     assert gains(agent).gain == 10
     assert "UNSTABLE" in said(agent)
+
+
+def ringing(recycled, seconds, damping):
+    """x'' + damping x' + x = u + recycled x(t - seconds)."""
+    model = twin.Model(
+        states=[Signal("x"), Signal("v")],
+        inputs=[Signal("u", low=-50, high=50)],
+        disturbances=[Signal("r", low=-5, high=5)],
+        delays=[twin.Delay("back", "x", seconds)],
+        dynamics=lambda s, p: ({"x": s.v, "v": s.u - s.x - damping * s.v + recycled * s.back}, {}),
+    )
+    keys = {"setpoints": {"x": "r"}, "step": 1, "period": 1, "duration": 1500}
+    sensors = {"x": Sensor(), "r": Sensor()}
+    return twin.Plant(model=model, sensors=sensors, tally=lambda s, p: {"cost": (s.x - s.r) ** 2}, **keys)
+
+
+def test_a_fast_instability_behind_a_long_dead_time_is_never_called_stable():
+    plant = ringing(0.5, 30, 0.4)
+    with pytest.raises(twin.InputError, match="it is unstable"):
+        agent_for(plant)
+    assert "UNSTABLE" in said(agent_for(plant, {"x": {"gain": 0.02, "reset_time": 5}}))
+
+
+def test_a_ringing_recycle_that_it_calls_stable_settles():
+    result = run(ringing(0.5, 12, 0.4), step("r", 5, 1))
+    assert "the loops are stable" in " ".join(result.events["note"])
+    assert result.truth["x"].tail(200).to_numpy() == pytest.approx(1, abs=1e-3)
+
+
+def test_it_says_when_it_cannot_tell_the_stability_of_the_users_gains():
+    plant = plant_of([[Channel(1, [1], 2000)]])
+    assert "cannot be told" in said(agent_for(plant, {"y0": {"gain": 3, "reset_time": 1000}}))
+
+
+@pytest.mark.parametrize("asked", [{}, {"scheduled": True}, {"back_off": True}])
+def test_a_gain_of_the_user_is_adapted_only_if_asked(asked):
+    plant = one_state(lag, output=lambda x: x + x**3)
+    (loop,) = agent_for(plant, {"y": {"gain": 0.5, **asked}}).design.loops
+    assert (loop.scale is not None) == ("scheduled" in asked)
+    assert (loop.longest_swing > 0) == ("back_off" in asked)
+
+
+@pytest.mark.parametrize("loops", [{}, {"y": {"gain": 0.5}}, {"y": {"back_off": False}}])
+def test_tuning_starts_from_the_untuned_agent_with_its_adaptations(loops):
+    plant = one_state(lag, output=lambda x: x + x**3)
+    briefing = twin.Twin({"plant": plant, "options": {"pid": {"loops": loops}}}).briefing()
+    (first,) = Pid(briefing, **SearchSpace("pid", briefing, None).starting_options()).design.loops
+    (untuned,) = Pid(briefing, loops).design.loops
+    assert first == untuned
+    assert (first.scale is None) == ("gain" in loops.get("y", {}))
 
 
 def test_the_start_of_its_ranges_is_its_own_design():

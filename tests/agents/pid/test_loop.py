@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -6,7 +8,7 @@ from agents.evaporator import PlantPid, SplitRangePid
 from agents.furnace import ZonePid
 from agents.pid import Pid
 from agents.pid.parts import PidLaw
-from agents.single_loop import ReactorPid
+from agents.single_loop import ReactorPid, TanksPid
 from benchmarks.pid_study import Channel, plant_of
 from tests.agents.pid.cases import LAG, agent_for, lag, one_state, run, step
 from twin import Signal
@@ -60,6 +62,28 @@ def test_a_setpoint_step_at_the_start_is_answered_like_a_later_one():
     assert first == pytest.approx(later, rel=0.01)
 
 
+@pytest.mark.parametrize("sensors", [{}, {"y": {"dead_time": 4}}, {"r": {"dead_time": 6}}])
+def test_a_plant_that_starts_at_rest_on_another_setpoint_is_left_there(sensors):
+    result = run(one_state(lag), initial={"u": 2, "x": 2, "r": 2}, sensors=sensors, duration=60)
+    assert result.actions["u"].to_numpy() == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.parametrize(("scenario", "kind"), [("tanks-steps", TanksPid), ("reactor-step", ReactorPid)])
+def test_a_plants_own_pid_takes_over_after_a_pause_without_a_bump(scenario, kind):
+    plant = twin.Twin(scenario)
+    briefing = plant.briefing()
+    agent = kind(briefing, gain=2, reset_time=50)
+    (control,) = briefing.controls
+    ((tag, setpoint),) = briefing.setpoints.items()
+    for decision in range(20):
+        plant.next_decision()
+        plant.act({control.name: 1.02 * control.nominal} if decision else agent.act(plant.view()))
+    plant.next_decision()
+    view = plant.view()
+    move = agent.act(view)[control.name] - view.commands[control.name]
+    assert move == pytest.approx(2 * briefing.period / 50 * (view[setpoint] - view[tag]))
+
+
 def test_it_holds_through_a_bad_reading_and_resumes_without_a_kick():
     fault = {"tag": "y0", "kind": "dropout", "start": 100, "duration": 400}
     result = run(LAG, step("load0", 200, 1), faults=[fault], duration=1000)
@@ -75,6 +99,24 @@ def test_an_on_off_input_gets_only_its_levels_and_holds_the_mean():
     result = run(heater, duration=2000)
     assert set(result.actions["u"]) == {0, 1}
     assert result.truth["y"].tail(500).to_numpy() == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize(("levels", "move_cost"), [((0, 1), 1), ((0, 1), 10), ((-1, 0, 1, 2), 10)])
+def test_a_pump_with_a_move_cost_does_as_well_as_the_best_hysteresis(levels, move_cost):
+    sump = one_state(lambda s: 0.002 - 0.005 * s.u, control=Signal("u", levels=levels))
+    result = run(sump, actuators={"u": {"move_cost": move_cost}}, duration=6000)
+    # A band of ±h costs h² / 3 in each second, and switches 0.0012 / h times in it.
+    band = (1.5 * 0.0012 * move_cost) ** (1 / 3)
+    stated = re.search(r"ripples by about ±([\d.]+)", " ".join(result.events["note"]))
+    assert result.kpis["cost"] == pytest.approx(6000 * band**2, rel=0.1)
+    assert float(stated[1]) == pytest.approx(band, rel=0.1)
+
+
+def test_a_switching_band_does_not_hold_back_a_step_of_the_setpoint():
+    heater = one_state(lambda s: (3 * s.late - s.x) / 300, setpoint=1.0, control=Signal("u", levels=(0, 1)))
+    result = run(heater, step("r", 1000, 1), actuators={"u": {"move_cost": 3}}, duration=3000)
+    assert (result.actions.set_index("time")["u"][1002.0:1100.0] == 1).all()
+    assert result.truth["y"].tail(1000).mean() == pytest.approx(2, abs=0.05)
 
 
 def test_a_spare_control_helps_only_while_the_main_one_is_at_its_stop():

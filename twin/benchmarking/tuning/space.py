@@ -67,7 +67,9 @@ class SearchSpace:
             if parameter.default is not Parameter.empty and parameter.default is not None:
                 present[name] = parameter.default
         present |= stored_options(agent, briefing.options) | explicit_options(agent)
-        return {name: _plain(value) for name, value in present.items()}
+        present = {name: _plain(value) for name, value in present.items()}
+        spell_out = getattr(unwrapped(self._factory), "starting_options", None)
+        return present | spell_out(briefing, present) if inspect.isroutine(spell_out) else present
 
     def _present_whole(self, key: str) -> Any:
         """An option's present value. One number that stands for all of its declared entries is spelt out."""
