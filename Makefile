@@ -10,9 +10,11 @@ demo: .venv/.installed
 	$(BIN)/twin bench evaporator-cane-stop --agent plant-pid --agent pid --agent nn-mpc --seeds 5 --jobs 2 --out out/comparison
 
 # Many tests start a process, which is quicker from bytecode. An editable install compiles none.
+# The one run fills the cache with the engine's kernels, which each worker would otherwise compile for itself.
 test: .venv/.developing
 	$(BIN)/python -m compileall -q twin plants estimators agents
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 -q
+	$(BIN)/twin run tanks-steps >/dev/null
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -q
 
 lint: .venv/.developing
 	$(BIN)/ruff check .

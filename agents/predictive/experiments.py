@@ -55,8 +55,8 @@ def run_excited(
     scenario: twin.Scenario, experiment: Experiment, estimators: Sequence[Any], seed: int, settings: Mapping[str, Any]
 ) -> None:
     """One run of an experiment, for the estimators to watch. `settings` goes on top of the experiment's own."""
-    has_pid = "pid" in plugins.names("agent", scenario.plant)
-    usual_agent = "pid" if has_pid else "hold"
+    has_own_pid = f"{scenario.plant}.pid" in plugins.registered("agent")
+    usual_agent = "pid" if has_own_pid else "hold"
     excitation = {
         "agent": experiment.agent or usual_agent,
         "options": experiment.options,

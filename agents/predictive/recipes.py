@@ -18,7 +18,7 @@ class Experiment(Settings):
         scenario: The scenario to run. By default, those that the training was given.
         runs: How many runs to make, each under a seed of its own.
         duration: How long each run lasts, in seconds. By default, at least as long as the scenario.
-        agent: The agent under the excitation. By default it is `pid`, or `hold` for a plant without one.
+        agent: The agent under the excitation. By default it is the plant's own `pid`, or `hold` if it has none.
         options: That agent's options.
         amplitude: The size of the excitation: a share of each control's range, or a table in the controls' own units.
         hold: How long each bit of the excitation lasts, in seconds. By default, five decisions.
