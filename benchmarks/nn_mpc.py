@@ -20,7 +20,7 @@ class Watched(NeuralMpc):
         started = time.process_time()
         action = super().act(view)
         seconds = time.process_time() - started
-        if not self.handed_over:
+        if len(self.window.rows) and not self.handed_over:
             slope, offset = self.structure.scaling[:, 0]
             move = {"seconds": seconds, "series": self.forecast._base.tolist(), "plan": self.plan.levels.tolist()}
             move |= {"correction": self._nudge[0], "setpoint": slope * view["brix_setpoint"] + offset}
