@@ -1,4 +1,4 @@
-"""Two plants from the literature, on which no default was chosen, under each general controller and a published PI.
+"""Two plants from the literature that are not built in, under each general controller and a published PI.
 
 Run: python -m benchmarks.unseen_plants
 """

@@ -16,6 +16,7 @@ _SHARE_OF_APPARENT = 0.35  # plus this share of the dead time that its lags amou
 _MOVE_FOR_NOISE = 0.15  # or so slowly that a sensor's standard deviation calls for this share of its range,
 _SLOWEST_ANSWER = 0.05  # though within this share of the settling time
 _SLOWER = 1.2  # from one answer time that is tried to the next
+_LARGE_EFFECT = 0.1  # of a control's largest effect on any watched signal, each in its own scale
 _TYPICAL_MOVE = 0.1  # of a control's range
 _SHARE_OF_SLOPE = 0.01  # how much a cost's slope counts in a move's weight, beside its curvature
 _SHARE_OF_SCALE = 1e-3  # and how much the effect on any watched signal counts, whatever the cost says of it
@@ -37,21 +38,28 @@ class Answer(NamedTuple):
 def apparent_delays(linear: LinearModel, responses: Responses, scales: np.ndarray, pace: Pace) -> np.ndarray:
     """For each control, the dead time that several lags in a row amount to.
 
-    It is where the steepest tangent to the step response meets the time axis (Ziegler and Nichols 1942).
+    It is that of the quickest signal among those that the control moves much. A loop can close on that one, though
+    another, such as a level far downstream, shows the move only much later.
     """
     answering = [name not in linear.inputs for name in linear.outputs]
     count = max(int(np.searchsorted(responses.times, min(pace.settling, pace.unstable))), 2)
     times = np.concatenate([[0.0], responses.times[:count]])
-    scaled = responses.values[:count, answering] / scales[answering, None]
-    sizes = np.vstack([np.zeros(len(linear.inputs)), np.linalg.norm(scaled, axis=1)])
-    slopes = np.diff(sizes, axis=0) / np.diff(times)[:, None]
+    scaled = np.abs(responses.values[:count, answering]) / scales[answering, None]
 
     delays = np.zeros(len(linear.inputs))
-    for control, steepest in enumerate(slopes.argmax(axis=0)):
-        slope = slopes[steepest, control]
-        if slope > 0:
-            delays[control] = times[steepest] - sizes[steepest, control] / slope
-    return np.maximum(delays, 0.0)
+    for control in range(len(delays)):
+        sizes = scaled[:, :, control].T  # a row for each signal
+        effects = np.minimum(sizes.max(axis=1), 1.0)  # an integrator's would otherwise dwarf the rest
+        moved = effects > _LARGE_EFFECT * effects.max(initial=0.0)
+        delays[control] = min((_tangent_delay(times, np.append(0.0, size)) for size in sizes[moved]), default=0.0)
+    return delays
+
+
+def _tangent_delay(times: np.ndarray, response: np.ndarray) -> float:
+    """Where the steepest tangent to a rising step response meets the time axis (Ziegler and Nichols 1942)."""
+    slopes = np.diff(response) / np.diff(times)
+    steepest = slopes.argmax()
+    return max(float(times[steepest] - response[steepest] / slopes[steepest]), 0.0)
 
 
 def least_answer_time(period: float, dead_time: float, apparent_delay: float) -> float:

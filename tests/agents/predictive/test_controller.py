@@ -229,3 +229,13 @@ def test_a_control_with_no_effect_is_held_and_named():
 def test_a_batch_plant_is_refused():
     with pytest.raises(InputError, match="batches"):
         twin.Twin("bof-campaign", agent="mpc")
+
+
+def test_a_signal_far_downstream_does_not_slow_the_answer_to_a_load():
+    def with_tank(s, p):
+        return {"y": (s.u + p.load - s.y) / 200, "tank": s.y / 20}, {}
+
+    alone = loop(lambda s, p: ({"y": (s.u + p.load - s.y) / 200}, {}), sigma=1e-3)
+    watched = loop(with_tank, states=["y", "tank"], sigma=1e-3, limits={"tank": (-50, 50)})
+    costs = [run(plant, setpoint=0, steps=[("load", 20, 1.0)]).kpis["cost"] for plant in (alone, watched)]
+    assert costs[1] < 2 * costs[0]
