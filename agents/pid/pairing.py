@@ -24,7 +24,8 @@ class Pairing:
         outputs: The targets.
         inputs: The controls.
         relative_gains: Each loop's relative gain in the steady state.
-        weakness: How small these controls' share is of what all controls can do, as minus its logarithm.
+        weakness: How small these controls' share is of what all controls can do, as minus its logarithm. It is
+            more if a level is not held by the strongest.
         is_sound: Whether each loop keeps its sign when the others open.
         rank: A measure of its interaction and its other faults. The lower, the better.
     """
@@ -69,7 +70,7 @@ class Pairings:
         niederlinski = np.linalg.det(slow / np.diagonal(slow)).real
         is_sound = bool(relative.min() > 0 and niederlinski > 0)
         interaction = np.abs(np.log(np.maximum(np.abs(relative), 1e-3))).sum()
-        weakness = self._weakness(outputs, inputs)
+        weakness = self._weakness(outputs, inputs) + self._level_weakness(outputs, inputs)
         adrift = np.delete(self._steady.integrators.any(axis=1), outputs).sum()
         rank = interaction + weakness + _GRAVE * (adrift + (not is_sound))
         return Pairing(outputs, inputs, tuple(relative.tolist()), weakness, is_sound, round(float(rank), 6))
@@ -80,6 +81,15 @@ class Pairings:
         gains /= np.abs(gains).max(axis=1, keepdims=True)
         whole = np.log(np.linalg.svd(gains, compute_uv=False)).sum()
         return float(whole - np.linalg.slogdet(gains[:, inputs])[1])
+
+    def _level_weakness(self, outputs: tuple[int, ...], inputs: tuple[int, ...]) -> float:
+        """A level runs away once its own control is at a stop, so that should be the strongest of those in use."""
+        weakness = 0.0
+        for output, own in zip(outputs, inputs, strict=True):
+            if self._steady.integrators[output].any():
+                reaches = np.abs(self._steady.slow[output] * self._scales[output])
+                weakness += math.log(reaches[list(inputs)].max() / reaches[own])
+        return weakness
 
     def _candidates(self, size: int, fixed: Mapping[int, int]) -> list[tuple[tuple[int, ...], tuple[int, ...]]]:
         output_count, input_count = self._scales.shape

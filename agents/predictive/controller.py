@@ -12,6 +12,7 @@ from agents.predictive.models import linearised, names_of
 from agents.predictive.options import Options
 from agents.predictive.planner import Planner
 from agents.predictive.requirements import check_plant, useful_controls
+from agents.predictive.sensor_watch import SensorWatch
 from agents.predictive.supervisor import Decision, ran_out, supervisor_for
 from agents.predictive.timing import usual_horizon
 from agents.predictive.watchdog import Watchdog
@@ -79,6 +80,9 @@ class Nmpc:
         )
         self._supervisor = supervisor_for(briefing, self.period, self._options.fallback, self.planner.forget)
         self._set_watchdog(self.design)
+        computed = names_of([*model.states, *model.delayed, *model.outputs])
+        relied_on = [] if self.oracle else [name for name in self._goals.watched if name in computed]
+        self._sensor_watch = SensorWatch(briefing, relied_on, self._window * self.period)
         for note in [self._summary(), *notes]:
             self._supervisor.say(note)
 
@@ -124,6 +128,8 @@ class Nmpc:
             The first move of the best plan, or the fallback's action while that has control. It is a `Failure` if
             the solve failed or ran out of iterations, or if the plant has just been lost.
         """
+        for sentence in self._sensor_watch.remarks(view):
+            self._supervisor.say(sentence)
         values = self._knowledge.values(view)
         self.planner.record(view.time, view.commands, values)
         now = np.array([values[name] for name in self._goals.watched])
@@ -152,7 +158,7 @@ class Nmpc:
         places = [self._goals.watched.index(name) for name in judged]
         self._large = _LARGE_ERROR * design.scales[places] + _LARGE_SIGMAS * design.sigmas[places]
         self._window = max(round(_WINDOW * usual_horizon(design.pace, self.period)), _SHORTEST_WINDOW)
-        self._watchdog = Watchdog(judged, self._window)
+        self._watchdog = Watchdog(judged, self._window, self._supervisor.say)
 
     def _summary(self) -> str:
         timing = self.planner.timing

@@ -83,7 +83,8 @@ class NeuralMpc:
 
         fallback = self.tuning.fallback if "fallback" in options or self.tuning.fallback != "pid" else None
         self._supervisor = supervisor_for(briefing, self.period, fallback, self.plan.forget)
-        self._watchdog = Watchdog(list(self._targets), max(self.tuning.horizon, _SHORTEST_WINDOW))
+        window = max(self.tuning.horizon, _SHORTEST_WINDOW)
+        self._watchdog = Watchdog(list(self._targets), window, self._supervisor.say)
         self._signals = {tag: str(sensor.signal) for tag, sensor in briefing.sensors.items()}
         self._values = np.zeros(len(self.structure.signals))  # the last that were inside the range
         self._gap = 0  # samples in a row with a poor reading

@@ -5,7 +5,7 @@ reading exactly, whatever the true cause, and the controller has no offset (Pann
 cannot tell all the loads apart, and need not.
 """
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from agents.predictive.design import Design
 from agents.predictive.models import PADE_ORDER, acting_givens, load_name, names_of, with_inner_delays_as_states
 from agents.predictive.responses import linearised_inside, step_responses
+from agents.predictive.sensor_watch import Clipping
 from estimators.dynamic.processes import ExtendedKalman
 from twin import Briefing, Estimate, Failure, Model, Sensor, Uncertainty, View
 from twin.control.readings import Arrivals
@@ -47,10 +48,12 @@ class MpcObserver:
         self._tags = tuple(sensors)
         self._places = np.array([self._tags.index(tag) if tag in sensors else -1 for tag in briefing.sensors])
         self._inputs = names_of(model.inputs)
+        self._clipping = Clipping(sensors)
+        self._latest: Mapping[str, float] = {}
         own = replace(
             briefing,
             model=model,
-            sensors=sensors,
+            sensors=self._clipping.sensors,
             schedule=[move for move in briefing.schedule if move.input in self._inputs],
             knowledge={"uncertainty": uncertainty},
             period=every,
@@ -60,7 +63,15 @@ class MpcObserver:
 
     def update(self, view: View) -> Estimate | Failure:
         """Estimate the model's states and loads."""
-        return self._filter.update(view if self._is_whole else self._known_part(view))
+        if not self._is_whole:
+            view = self._known_part(view)
+        assert view.arrivals is not None
+        rows = self._clipping.informative(view.arrivals.rows, self._latest)
+        if len(rows) < len(view.arrivals.rows):
+            view = replace(view, arrivals=Arrivals(self._tags, rows))
+        result = self._filter.update(view)
+        self._latest = result.values if isinstance(result, Estimate) else {}
+        return result
 
     def _known_part(self, view: View) -> View:
         """The view without the tags and the inputs that the model lacks."""

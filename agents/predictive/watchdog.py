@@ -1,6 +1,6 @@
 """Telling that a loop has lost its plant, and that it may have it back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -27,11 +27,13 @@ class Watchdog:
     Args:
         names: The signal of each error.
         window: The decisions in a window, which should be about the time that the plant takes to settle.
+        say: Makes a remark.
     """
 
-    def __init__(self, names: Sequence[str], window: int) -> None:
+    def __init__(self, names: Sequence[str], window: int, say: Callable[[str], None]) -> None:
         self.objection: Objection | None = None
         self._names = names
+        self._say = say
         self._window = window
         self._last_size = 0.0  # of the worst error in the last window
         self._large = 1.0  # the size that counts; it is raised while nothing can do better
@@ -103,5 +105,6 @@ class Watchdog:
         is_stalled = size > max(_RECOVERING * self._size_when_lost, _PROGRESS * self._last_size)
         self._stalled_windows = self._stalled_windows + 1 if is_stalled else 0
         if self._stalled_windows >= _MOST_STALLED:
+            self._say("The errors are still large, and the fallback does no better.")
             self._large = _SURPRISE * self._size_when_lost
             self.objection = None

@@ -11,6 +11,8 @@ from twin.control.protocols import Action, Briefing, Estimate, Failure, View
 from twin.control.readings import GOOD, Arrivals
 from twin.control.remarks import Remarks
 
+_IF_SOUND = "If that sensor is sound, name the load or parameter that changed in the estimator's option 'drift'."
+
 
 class Preferred(NamedTuple):
     """The default of a switch that an estimator may not have."""
@@ -77,7 +79,8 @@ class MendedAgent(_BehindEstimator):
             if tag in self._suspects:
                 continue
             if self._signals.get(tag) in estimate.values:
-                self._unsaid.append(f"{self._checker} suspects '{tag}', so the agent sees its estimate instead.")
+                mended = f"{self._checker} suspects '{tag}', so the agent sees its estimate instead."
+                self._unsaid.append(f"{mended} {_IF_SOUND}")
             else:
                 self._unsaid.append(f"{self._checker} suspects '{tag}', but has no estimate to put in its place.")
         self._suspects = tuple(estimate.suspects)

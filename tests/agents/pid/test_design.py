@@ -157,6 +157,30 @@ def test_with_too_few_controls_it_holds_the_level_that_would_drift():
     assert "'y0' has no loop" in said(agent)
 
 
+@pytest.mark.parametrize(("cramped", "roomy"), [("hot", "cold"), ("cold", "hot")])
+def test_a_mixers_level_is_held_by_the_stream_that_has_room(cramped, roomy):
+    def mixer(s, p):
+        heat = s.hot * (80 - s.heat) + s.cold * (15 - s.heat)
+        return {"level": (s.hot + s.cold - 2) / 200, "heat": heat / (200 * s.level)}, {}
+
+    model = twin.Model(
+        states=[twin.Signal("level", "m", 1, 0, 2), twin.Signal("heat", "°C", 47.5, 0, 100)],
+        inputs=[twin.Signal(cramped, "kg/s", 1, 0, 1.2), twin.Signal(roomy, "kg/s", 1, 0, 3)],
+        disturbances=[twin.Signal("level_aim", "m", 1), twin.Signal("heat_aim", "°C", 47.5)],
+        dynamics=mixer,
+    )
+    plant = twin.Plant(
+        model=model,
+        sensors={"level": twin.Sensor(sigma=0.005), "heat": twin.Sensor(sigma=0.1)},
+        setpoints={"level": "level_aim", "heat": "heat_aim"},
+        tally=lambda s, p: {"cost": 100 * (s.level - s.level_aim) ** 2 + (s.heat - s.heat_aim) ** 2},
+        step=1,
+        period=5,
+        duration=10,
+    )
+    assert f"'level' is held by '{roomy}'" in " ".join(twin.run(plant, agent="pid").events["note"])
+
+
 def test_outputs_that_always_move_together_share_one_loop():
     agent = agent_for(
         plant_of([[Channel(1, [50], 3), Channel(2, [40], 5)], [Channel(2, [30], 4), Channel(4, [60], 2)]])

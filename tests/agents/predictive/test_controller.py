@@ -239,3 +239,19 @@ def test_a_signal_far_downstream_does_not_slow_the_answer_to_a_load():
     watched = loop(with_tank, states=["y", "tank"], sigma=1e-3, limits={"tank": (-50, 50)})
     costs = [run(plant, setpoint=0, steps=[("load", 20, 1.0)]).kpis["cost"] for plant in (alone, watched)]
     assert costs[1] < 2 * costs[0]
+
+
+@pytest.mark.parametrize("agent", ["mpc", "nmpc"])
+def test_a_signal_that_a_load_carries_out_of_its_sensors_range_is_brought_back(agent):
+    narrow = {"sensors.y": {"sigma": 0.005, "low": -0.3, "high": 0.3}, "initial.y": 1.0, "parameters.load": 3.0}
+    assert final(run(LAG, agent, setpoint=0, **narrow)) == pytest.approx(0, abs=0.02)
+
+
+@pytest.mark.parametrize(("kind", "words"), [("stuck", "been frozen"), ("dropout", "had no good reading")])
+def test_a_sensor_that_has_long_said_nothing_is_remarked_on_once(kind, words):
+    broken = {"sensors.y.sigma": 0.01, "faults": [{"tag": "y", "kind": kind, "start": 50}]}
+    assert remarks(run(LAG, **broken)).str.contains(f"'y' has {words}").sum() == 1
+
+
+def test_a_sensor_without_noise_may_rest_without_a_remark():
+    assert len(remarks(run(LAG, setpoint=0))) == 1  # the one on its horizon

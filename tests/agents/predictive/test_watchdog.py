@@ -5,7 +5,7 @@ from agents.predictive.watchdog import Watchdog
 
 def verdicts(sizes, level=1.0, promise=0.0):
     """Whether the fallback is to have control after each window of errors of one size, in units of a large one."""
-    watchdog = Watchdog(["y"], window=4)
+    watchdog = Watchdog(["y"], window=4, say=print)
     results = []
     for size in sizes:
         for _ in range(4):
