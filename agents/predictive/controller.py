@@ -8,7 +8,7 @@ import numpy as np
 from agents.predictive.design import Design, design_for
 from agents.predictive.goals import Goals
 from agents.predictive.knowledge import Estimated, Truth
-from agents.predictive.models import linearised, names_of
+from agents.predictive.models import linearised
 from agents.predictive.options import Options
 from agents.predictive.planner import Planner
 from agents.predictive.requirements import check_plant, useful_controls
@@ -19,6 +19,7 @@ from agents.predictive.watchdog import Watchdog
 from twin import Briefing, Model, View
 from twin.base.errors import require
 from twin.base.settings import validate
+from twin.modelling.signals import names_of
 
 _LARGE_ERROR = 0.05  # of a signal's scale,
 _LARGE_SIGMAS = 5.0  # plus this many standard deviations of its sensor

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.predictive.goals import Goals
-from agents.predictive.models import names_of
 from agents.predictive.responses import linearised_inside, step_responses
 from agents.predictive.timing import Pace, pace_of
 from agents.predictive.weights import Costs, answer_of, apparent_delays, least_answer_time
 from twin import Briefing, Model, Signal
 from twin.modelling.linear_analysis import time_scales
 from twin.modelling.linear_model import LinearModel
+from twin.modelling.signals import names_of
 
 _TRAVELS = 2.0  # the least time that a plan allows for settling, over an actuator's time from stop to stop
 _MARGIN_OF_SCALE = 0.002  # how far a plan stays inside a limit, as a share of the signal's scale,

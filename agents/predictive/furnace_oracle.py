@@ -6,10 +6,10 @@ import casadi
 import numpy as np
 
 from agents.predictive.furnace_planner import Planner, Predictor, limits_inside
-from agents.predictive.models import names_of
 from agents.predictive.supervisor import Decision, supervisor_for
 from estimators.dynamic.functions import compile_with_jacobian
 from twin import Briefing, InputError, Model, View
+from twin.modelling.signals import names_of
 
 _MARGIN = 3.0  # K, since a limit is a penalty and is only sampled
 _STABLE_STEP = 3.5  # s: Euler's stable step in a slab that is

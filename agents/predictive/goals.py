@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import casadi
 import numpy as np
 
-from agents.predictive.models import names_of
 from twin import Briefing, InputError, Model
+from twin.modelling.signals import names_of
 
 
 class Goals:

@@ -9,10 +9,11 @@ from scipy import linalg
 
 from agents.predictive import observer
 from agents.predictive.design import Design
-from agents.predictive.models import PADE_ORDER, names_of, with_inner_delays_as_states, with_loads
+from agents.predictive.models import PADE_ORDER, with_inner_delays_as_states, with_loads
 from agents.predictive.supervisor import Objection
 from twin import Briefing, Delay, InputError, Model, Signal, View
 from twin.modelling.pade import SHORTEST_DEAD_TIME, delay_matrices, delay_state_names
+from twin.modelling.signals import names_of
 
 _OBSERVER = observer.MpcObserver.__name__
 

@@ -1,6 +1,6 @@
 """Models made from a plant's own: its linearisation, and the same equations with unknown loads."""
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from math import inf
 from typing import Any
@@ -13,6 +13,7 @@ from twin import Model, Signal, Signals
 from twin.modelling.linearisation import Slopes, linearise_model
 from twin.modelling.model import Equations
 from twin.modelling.pade import with_delays_as_states
+from twin.modelling.signals import by_name, column_of
 
 PADE_ORDER = 5  # follows a dead time up to about 5 radians of its phase
 
@@ -29,15 +30,15 @@ def linearised(model: Model, setpoints: Sequence[str]) -> Model:
     jacobian = casadi.DM(sparse.csc_matrix(np.nan_to_num(slopes.at(slopes.nominal)[rows])))
 
     def dynamics(s: Signals, p: Any) -> Equations:
-        change = _column(s, [*model.states, *model.givens]) - casadi.DM(slopes.nominal)
+        change = column_of([*model.states, *model.givens], s) - casadi.DM(slopes.nominal)
         results = casadi.densify(at_nominal + jacobian @ change).elements()
         count = len(model.states)
-        outputs = _by_name(model.outputs, results[count:])
-        _, exact = model.function(_column(s, model.states), _column(s, model.givens))
-        for name, output in _by_name(model.outputs, exact.elements()).items():
+        outputs = by_name(model.outputs, results[count:])
+        _, exact = model.function(column_of(model.states, s), column_of(model.givens, s))
+        for name, output in by_name(model.outputs, exact.elements()).items():
             if any(casadi.depends_on(output, s[setpoint]) for setpoint in setpoints):
                 outputs[name] = output
-        return _by_name(model.states, results[:count]), outputs
+        return by_name(model.states, results[:count]), outputs
 
     # To match the readings, a linear model's states may have to go where the plant's cannot.
     unbounded = [replace(state, low=-inf, high=inf) for state in model.states]
@@ -71,9 +72,9 @@ def with_loads(model: Model, names: Sequence[str]) -> Model:
         for given in model.givens:
             source = sources.get(given.name, given.name)
             givens.append(s[given.name] + (load(s, source) if source in inputs else 0.0))
-        results = model.function(_column(s, model.states), casadi.vertcat(casadi.SX(0, 1), *givens))
-        rates = _by_name(model.states, results[0].elements())
-        outputs = _by_name(model.outputs, results[1].elements())
+        results = model.function(column_of(model.states, s), casadi.vertcat(casadi.SX(0, 1), *givens))
+        rates = by_name(model.states, results[0].elements())
+        outputs = by_name(model.outputs, results[1].elements())
         for table in (rates, outputs):
             for name in table:
                 table[name] += load(s, name)
@@ -90,16 +91,3 @@ def acting_givens(model: Model) -> set[str]:
     used = casadi.which_depends(rates, givens, 1, False)
     names = {given.name for given, is_used in zip(model.givens, used, strict=True) if is_used}
     return names | {delay.of for delay in model.delays if delay.name in names}
-
-
-def names_of(signals: Iterable[Signal]) -> list[str]:
-    """The signals' names, in order."""
-    return [signal.name for signal in signals]
-
-
-def _column(s: Signals, signals: Sequence[Signal]) -> casadi.SX:
-    return casadi.vertcat(casadi.SX(0, 1), *(s[signal.name] for signal in signals))
-
-
-def _by_name(signals: Sequence[Signal], values: Sequence[casadi.SX]) -> dict[str, casadi.SX]:
-    return dict(zip(names_of(signals), values, strict=True))

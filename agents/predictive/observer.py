@@ -11,13 +11,14 @@ from dataclasses import replace
 import numpy as np
 
 from agents.predictive.design import Design
-from agents.predictive.models import PADE_ORDER, acting_givens, load_name, names_of, with_inner_delays_as_states
+from agents.predictive.models import PADE_ORDER, acting_givens, load_name, with_inner_delays_as_states
 from agents.predictive.responses import linearised_inside, step_responses
 from agents.predictive.sensor_watch import Clipping
 from estimators.dynamic.processes import ExtendedKalman
 from twin import Briefing, Estimate, Failure, Model, Sensor, Uncertainty, View
 from twin.control.readings import Arrivals
 from twin.modelling.pade import delay_state_names
+from twin.modelling.signals import names_of
 
 _PERIODS = 3.0  # a load is followed in about this many periods,
 _SHARE_OF_DEAD_TIME = 0.9  # plus this share of the loop's dead time,

@@ -10,13 +10,13 @@ import numpy as np
 from agents.predictive.commanded import Commanded, routes_of
 from agents.predictive.design import Design, soft_limits
 from agents.predictive.goals import Goals
-from agents.predictive.models import names_of
 from agents.predictive.options import Options
 from agents.predictive.plans import Controls, Plan
 from agents.predictive.predictor import Predictor
 from agents.predictive.programme import SolveError
 from agents.predictive.timing import timing_for
 from twin import Briefing, Model, Signal
+from twin.modelling.signals import names_of
 
 _EASY_TRIALS = 3  # a solve that needs more shows a plant far from linear
 _GROWING_HORIZON = (0.25, 0.5, 0.75, 1.0)  # shares of the integration steps

@@ -8,7 +8,6 @@ import numpy as np
 from agents.predictive.commanded import Commanded
 from agents.predictive.design import SoftLimits
 from agents.predictive.goals import Goals
-from agents.predictive.models import names_of
 from agents.predictive.objective import Objective
 from agents.predictive.plans import Expansion
 from agents.predictive.programme import Rows
@@ -16,6 +15,7 @@ from agents.predictive.rollout import GAMMA, roll_out
 from agents.predictive.timing import Timing
 from estimators.dynamic.functions import CompiledFunction, compile_with_jacobian, value_and_jacobian
 from twin import Model
+from twin.modelling.signals import names_of
 
 
 class Predictor:

@@ -3,8 +3,8 @@
 import casadi
 
 from agents.predictive.goals import Goals
-from agents.predictive.models import names_of
 from twin import Briefing, InputError, Model, Signal
+from twin.modelling.signals import names_of
 
 
 def check_plant(briefing: Briefing, model: Model, agent: str, needs_readings: bool) -> list[str]:

@@ -13,7 +13,9 @@ from estimators.dynamic.kalman import Gaussian
 from twin import InputError, Model, Sensor, Signal
 from twin.base.errors import require
 from twin.base.settings import split_sigma
+from twin.modelling.signals import by_name
 from twin.modelling.uncertainty import Uncertainty
+from twin.roots.graphs import column
 
 _SPREAD_OF_NOMINAL = 0.1  # the default spread, as a share of the nominal value
 _SPREAD_OF_RANGE = 0.05  # or of the range, if the nominal value is 0
@@ -254,17 +256,17 @@ class AugmentedModel:
         symbols = dict(zip(self.given_places, known.elements(), strict=True))
         symbols.update(zip(self.names, unknowns.elements(), strict=True))
         symbols.update({form.delay.name: form.value(symbols) for form in self.forms})
-        givens = _column(symbols[signal.name] for signal in model.givens)
+        givens = column([symbols[signal.name] for signal in model.givens])
         model_rates, outputs = model.function(states, givens)
-        symbols.update(_by_name(model.outputs, outputs))
+        symbols.update(by_name(model.outputs, outputs.elements()))
 
         delayed = [model[form.delay.name] for form in self.forms]
         reported = (*model.states, *self._estimated, *delayed, *model.outputs)
         self.reported = tuple(signal.name for signal in reported)
         delay_rates = [rate for form in self.forms for rate in form.rates(symbols)]
         rates = casadi.vertcat(model_rates, *self._sensor_rates(symbols), *delay_rates)
-        readings = _column(self._reading(tag, symbols) for tag in range(len(self.tags)))
-        report = _column(symbols[name] for name in self.reported)
+        readings = column([self._reading(tag, symbols) for tag in range(len(self.tags))])
+        report = column([symbols[name] for name in self.reported])
         self.rates = compile_with_jacobian(rates, unknowns, known)
         self.readings = compile_with_jacobian(readings, unknowns, known)
         self.has_linear_readings = bool(casadi.is_linear(readings, unknowns))
@@ -279,16 +281,16 @@ class AugmentedModel:
 
     def _compile_delays(self, symbols: Mapping[str, casadi.SX], unknowns: casadi.SX, known: casadi.SX) -> None:
         if self._copy_places:
-            copied = _column(symbols[form.delay.of] for form in self.forms for _ in form.copies())
+            copied = column([symbols[form.delay.of] for form in self.forms for _ in form.copies()])
             self._copied_sources = compile_with_jacobian(copied, unknowns, known)
         if self.has_taps:
             tapped = [form for form in self.forms if isinstance(form, RememberedForm) and form.taps]
             written = dict(symbols)
             for form in tapped:
                 written.update(form.written_taps(symbols))
-            sources = _column(symbols[form.delay.of] for form in tapped)
+            sources = column([symbols[form.delay.of] for form in tapped])
             self.sources = compile_with_jacobian(sources, unknowns, known)
-            self.write_taps = compile_with_jacobian(_column(written[name] for name in self.names), unknowns, known)
+            self.write_taps = compile_with_jacobian(column([written[name] for name in self.names]), unknowns, known)
 
     def _sensor_rates(self, symbols: Mapping[str, casadi.SX]) -> list[casadi.SX]:
         """The rates of the states in `_sensor_states`."""
@@ -314,13 +316,3 @@ def _check_uncertainty(model: Model, uncertainty: Uncertainty) -> None:
             require("state, input, disturbance or parameter", name, names)
             if not isinstance(size, int | float) or not 0 <= size < math.inf:
                 raise InputError(f"the spread or drift of '{name}' must be a number from 0 up, not {size!r}.")
-
-
-def _by_name(signals: Iterable[Signal], vector: casadi.SX) -> dict[str, casadi.SX]:
-    names = [signal.name for signal in signals]
-    return dict(zip(names, vector.elements(), strict=True))
-
-
-def _column(entries: Iterable[casadi.SX]) -> casadi.SX:
-    """A symbolic column, even if there are no entries."""
-    return casadi.vertcat(casadi.SX(0, 1), *entries)

@@ -14,7 +14,7 @@ from twin.base.errors import InputError, require
 from twin.math import Scalar
 from twin.modelling.delays import Delay, check_delays, starting_values
 from twin.modelling.failures import missing_root
-from twin.modelling.signals import Signal, Signals, parameter_signals, replace_parameters
+from twin.modelling.signals import Signal, Signals, by_name, names_of, parameter_signals, replace_parameters
 from twin.modelling.signals import parameter as parameter  # the first release had it in this module
 from twin.modelling.tracing import Trace, trace_dynamics, trace_jump
 from twin.roots.traced import has_root
@@ -100,19 +100,19 @@ class Model:
         if not self.delays:
             return ()
         declared = (*self.states, *self.inputs, *self.disturbances, *self.constants, *self.outputs)
-        by_name = {signal.name: signal for signal in declared}
-        nominal = np.array([by_name[name].nominal if name in by_name else 0.0 for name in self.index])
+        named = {signal.name: signal for signal in declared}
+        nominal = np.array([named[name].nominal if name in named else 0.0 for name in self.index])
         try:
             starts = starting_values(self.delays, self.function, self.index, nominal)
         except InputError:
             for delay in self.delays:
-                nominal[self.index[delay.name]] = by_name[delay.of].nominal
+                nominal[self.index[delay.name]] = named[delay.of].nominal
             self._require_roots(nominal[: len(nominal) - len(self.outputs)], "at the starting values")
             raise
         signals = []
         for delay, start in zip(self.delays, starts, strict=True):
             about = f"{delay.of}, after its dead time"
-            signals.append(replace(by_name[delay.of], name=delay.name, nominal=start, about=about, levels=()))
+            signals.append(replace(named[delay.of], name=delay.name, nominal=start, about=about, levels=()))
         return tuple(signals)
 
     @cached_property
@@ -132,8 +132,8 @@ class Model:
 
     def _all_names(self) -> list[str]:
         """The names in the value vector. Unlike `signals`, they are known before the equations are traced."""
-        before = _names([*self.states, *self.inputs, *self.disturbances])
-        after = _names([*self.constants, *self.outputs])
+        before = names_of([*self.states, *self.inputs, *self.disturbances])
+        after = names_of([*self.constants, *self.outputs])
         return [*before, *(delay.name for delay in self.delays), *after]
 
     def dead_time(self, delay: Delay) -> float:
@@ -166,7 +166,7 @@ class Model:
         states, givens = self.function.sx_in()
         functions = {}
         for counter, jump in self.jumps.items():
-            require("disturbance", counter, _names(self.disturbances), "the model's jumps")
+            require("disturbance", counter, names_of(self.disturbances), "the model's jumps")
             functions[counter] = trace_jump(self, jump, states, givens)
         return functions
 
@@ -229,7 +229,7 @@ class Model:
         for name, value in delayed.items():
             point[self.index[name]] = value
         rates, outputs = self._at(point, "at the values given to `evaluate`")
-        return _by_name(self.states, rates), _by_name(self.outputs, outputs)
+        return by_name(self.states, rates), by_name(self.outputs, outputs)
 
     def _at(self, point: np.ndarray, where: str) -> tuple[list[float], list[float]]:
         """The rates and the outputs, from the states and the givens. A `solve` with no root is an error."""
@@ -256,7 +256,7 @@ class Model:
         """
         if not values:
             return self
-        settable = _names([*self.states, *self.inputs, *self.disturbances, *self.constants])
+        settable = names_of([*self.states, *self.inputs, *self.disturbances, *self.constants])
         for name in values:
             require("signal or parameter", name, settable)
         model = replace(
@@ -275,14 +275,6 @@ def _check_levels(signal: Signal) -> None:
         return
     if (signal.low, signal.high) != (signal.levels[0], signal.levels[-1]):
         raise InputError(f"the bounds of '{signal.name}' must be its lowest and highest levels. Leave them out.")
-
-
-def _names(signals: Sequence[Signal]) -> list[str]:
-    return [signal.name for signal in signals]
-
-
-def _by_name(signals: Sequence[Signal], values: Sequence[Scalar]) -> dict[str, Scalar]:
-    return dict(zip(_names(signals), values, strict=True))
 
 
 def _with_nominals(signals: Sequence[Signal], values: Mapping[str, float]) -> tuple[Signal, ...]:

@@ -5,7 +5,7 @@ them, the transfer function is the Padé approximant of degree n - 1 over n. Thi
 order, and has no direct path from the source, so a recycle gives no algebraic loop.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from twin.math import Scalar, maximum
 from twin.modelling.model import Equations, Model
-from twin.modelling.signals import Signal, Signals
+from twin.modelling.signals import Signal, Signals, by_name, column_of
 
 SHORTEST_DEAD_TIME = 1e-3  # s; a shorter one is taken as this, since the rates are divided by it
 
@@ -70,9 +70,9 @@ def _delay_states(delayed: Signal, order: int) -> list[Signal]:
 
 def _dynamics(model: Model, orders: Mapping[str, int], s: Signals) -> Equations:
     values = _original_values(model, orders, s)
-    own_rates, own_outputs = model.function(_column(model.states, values), _column(model.givens, values))
-    rates = _by_name(model.states, own_rates)
-    outputs = _by_name(model.outputs, own_outputs)
+    own_rates, own_outputs = model.function(column_of(model.states, values), column_of(model.givens, values))
+    rates = by_name(model.states, own_rates.elements())
+    outputs = by_name(model.outputs, own_outputs.elements())
     values.update(outputs)
     for delay in model.delays:
         if delay.name not in orders:
@@ -91,8 +91,8 @@ def _dynamics(model: Model, orders: Mapping[str, int], s: Signals) -> Equations:
 def _jump(model: Model, orders: Mapping[str, int], counter: str) -> Callable[[Signals, Any], Mapping[str, Scalar]]:
     def jump(s: Signals, p: Any) -> Mapping[str, Scalar]:
         values = _original_values(model, orders, s)
-        after = model.jump_functions[counter](_column(model.states, values), _column(model.givens, values))
-        return _by_name(model.states, after)
+        after = model.jump_functions[counter](column_of(model.states, values), column_of(model.givens, values))
+        return by_name(model.states, after.elements())
 
     return jump
 
@@ -107,11 +107,3 @@ def _original_values(model: Model, orders: Mapping[str, int], s: Signals) -> dic
         else:
             values[signal.name] = s[signal.name]
     return values
-
-
-def _column(signals: Sequence[Signal], values: Mapping[str, Scalar]) -> casadi.SX:
-    return casadi.vertcat(casadi.SX(0, 1), *(values[signal.name] for signal in signals))
-
-
-def _by_name(signals: Sequence[Signal], column: casadi.SX) -> dict[str, Scalar]:
-    return {signal.name: value for signal, value in zip(signals, casadi.SX(column).elements(), strict=True)}

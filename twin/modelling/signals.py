@@ -1,12 +1,13 @@
 """The named quantities of a model: its signals, and its parameters seen as signals."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass, replace
 from typing import Any, Literal
 
 from twin.base.errors import InputError, unknown
 from twin.math import Scalar
+from twin.roots.graphs import column
 
 
 @dataclass(frozen=True)
@@ -134,3 +135,18 @@ def replace_parameters(parameters: Any, values: Mapping[str, Scalar], prefix: st
         elif path in values:
             changes[entry.name] = values[path]
     return replace(parameters, **changes)
+
+
+def names_of(signals: Iterable[Signal]) -> list[str]:
+    """The signals' names, in order."""
+    return [signal.name for signal in signals]
+
+
+def by_name(signals: Iterable[Signal], values: Iterable[Scalar]) -> dict[str, Scalar]:
+    """One value for each signal, under its name."""
+    return dict(zip(names_of(signals), values, strict=True))
+
+
+def column_of(signals: Iterable[Signal], values: Mapping[str, Scalar] | Signals) -> Scalar:
+    """The signals' values as a symbolic vector."""
+    return column([values[signal.name] for signal in signals])
