@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from twin.base import plugins
 from twin.base.errors import InputError
-from twin.base.settings import Number, Period, Settings, Sigma, Version, read_toml, validate
+from twin.base.settings import Kind, Number, Period, Settings, Sigma, Version, read_toml, validate
 from twin.modelling.plant import Plant
 from twin.records.units import ATMOSPHERE
 from twin.scenario.learnt import is_model_file
@@ -88,7 +88,12 @@ class LoadedMap(NamedTuple):
 
 
 def load_map(given: MapLike) -> LoadedMap:
-    """Read and check a map, and load its scenario."""
+    """Read and check an import's map, and load its scenario."""
+    return LoadedMap(*read_map(Map, given))
+
+
+def read_map(kind: type[Kind], given: MapLike) -> tuple[Kind, Scenario | None, str]:
+    """Any kind of map that has the keys `plant` and `scenario`: its content, its scenario, and what to call it."""
     if isinstance(given, str | Path):
         table = read_toml(Path(given))
         source = str(given)
@@ -99,27 +104,27 @@ def load_map(given: MapLike) -> LoadedMap:
         folder = Path()
         if isinstance(table.get("plant"), Plant):
             table["plant"] = name_for(table["plant"])
-    tag_map = validate(Map, table, source)
+    content = validate(kind, table, source)
     try:
-        scenario = _scenario_of(tag_map, folder)
+        scenario = _scenario_of(table.get("plant"), table.get("scenario"), folder)
     except InputError as error:
         cause = str(error).removeprefix("scenario: ")
         raise InputError(f"{source}: {cause}") from None
-    return LoadedMap(tag_map, scenario, source)
+    return content, scenario, source
 
 
-def _scenario_of(tag_map: Map, folder: Path) -> Scenario | None:
+def _scenario_of(plant: str | None, scenario: str | None, folder: Path) -> Scenario | None:
     """The scenario that a map names, or a plain one on its plant. A path counts from the map's folder."""
-    if tag_map.plant is not None:
-        plant = anchored(tag_map.plant, folder)
+    if plant is not None:
+        plant = anchored(plant, folder)
         if is_model_file(plant):
             return load_scenario(folder / plant)
         name = plant.rpartition(":")[2]
         return load_scenario({"plant": plant, "name": name})
-    if tag_map.scenario is None:
+    if scenario is None:
         return None
-    path = folder / tag_map.scenario
-    built_in = tag_map.scenario in plugins.packaged()
+    path = folder / scenario
+    built_in = scenario in plugins.packaged()
     if not built_in and (path.suffix or path.is_file()):
         return load_scenario(path)
-    return load_scenario(tag_map.scenario)
+    return load_scenario(scenario)

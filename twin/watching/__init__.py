@@ -1,0 +1,1 @@
+"""A twin beside a running plant, which it reads and never writes to."""
