@@ -17,7 +17,7 @@ from twin.scenario.learnt import short_name
 
 _MOST_ROWS = 500
 _MOST_DRAWS = 12
-_PLACEHOLDER = re.compile(r"\{(?P<signal>[\w.]+)(?::(?P<format>,?\.\d[efg%]))?\}")  # such as {level:.1f}
+PLACEHOLDER = re.compile(r"\{(?P<signal>[\w.]+)(?::(?P<format>,?\.\d[efg%]))?\}")  # such as {level:.1f}
 _AFTER_A_FAILURE = "After each, the last good action or estimate was held, unless the agent gave a fallback."
 _SCORE_HEADINGS = {
     "error_ratio": "error ratio",
@@ -119,7 +119,7 @@ def _flowsheet(svg: str, mean: Callable[[str], float]) -> list[Block]:
 
     if not svg:
         return []
-    drawing = Drawing(_PLACEHOLDER.sub(filled, svg), "Flowsheet")
+    drawing = Drawing(PLACEHOLDER.sub(filled, svg), "Flowsheet")
     return [drawing, Text("Figures are means over the run.")]
 
 
