@@ -1,12 +1,11 @@
 """`twin serve` and `twin registers`."""
 
-import ipaddress
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -16,10 +15,17 @@ from twin.cli import options
 from twin.cli.runs import print_run
 from twin.cli.terminal import print_json, print_table
 
-_LOOPBACK = "127.0.0.1"
-_HIGHEST_PORT = 65535
+if TYPE_CHECKING:
+    from twin.live.desk import Desk
+    from twin.live.serving import LoopThread
+
+_MODBUS_PORT = 5020
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
+ModbusPort = Annotated[
+    int | None,
+    Option("--port", metavar="N", help="The Modbus TCP port; 0 picks a free one. With no other server, it is 5020."),
+]
 Encoding = Annotated[str, Option("--encoding", metavar="TYPE", help="float32, or uint16 scaled over each range.")]
 ByteOrder = Annotated[str, Option("--byte-order", metavar="ORDER", help="Of a float: ABCD, CDAB, BADC or DCBA.")]
 ReadOnly = Annotated[bool, Option("--read-only", help="Refuse every write.")]
@@ -27,8 +33,8 @@ ReadOnly = Annotated[bool, Option("--read-only", help="Refuse every write.")]
 
 def serve(
     scenario: options.ScenarioName,
-    host: Annotated[str, Option(metavar="ADDRESS", help="The address to listen on.")] = _LOOPBACK,
-    port: Annotated[int, Option(metavar="N", help="The TCP port; 0 picks a free one.")] = 5020,
+    host: Annotated[str, Option(metavar="ADDRESS", help="The address to listen on.")] = "127.0.0.1",
+    port: ModbusPort = None,
     speed: Annotated[float, Option(metavar="X", help="Plant seconds a second: 1 is real time, inf flat out.")] = 60,
     lock_step: Annotated[bool, Option("--lock-step", help="Wait at each decision for a write to twin.step.")] = False,
     silence: Annotated[str, Option(metavar="30s", help="Real time without a write until the agent resumes.")] = "30s",
@@ -44,29 +50,32 @@ def serve(
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
-    """Run a scenario as a live Modbus TCP device, until its end or Ctrl-C."""
+    """Run a scenario as a live plant, until its end or Ctrl-C."""
     from twin.engine.simulation import Twin
-    from twin.modbus.pacing import Pacer
-    from twin.modbus.panel import Panel
-    from twin.modbus.registers import UNIT_ID, RegisterMap
-    from twin.modbus.server import Server
+    from twin.live.desk import Desk
+    from twin.live.pacing import Pacer
+    from twin.live.serving import LOOPBACK
     from twin.runs.reader import Run
     from twin.runs.recorder import Recorder, header_of, status_of
     from twin.runs.running import scenario_as_run
 
-    _check_flags(port, lock_step, read_only)
+    if lock_step and read_only:
+        raise InputError("--lock-step waits for writes, which --read-only refuses. Remove one of them.")
     silence_seconds = options.seconds_of("--silence", silence)
     if out is not None:
         check_output(out, force)
     if host == "localhost":
-        host = _LOOPBACK
+        host = LOOPBACK
+    if port is None:
+        port = _MODBUS_PORT
     announcements = sys.stderr if json else sys.stdout
+    servers: list[LoopThread] = []
 
     def announce() -> None:
-        address = _address(host, server.port)  # the server is open by now, so its port is known
         pace = "in lock-step" if lock_step else f"at speed {speed:g}"
-        line = f"Serving {scenario} on {address}, unit {UNIT_ID}, {pace}. Ctrl-C ends the run."
-        print(line, file=announcements, flush=True)
+        for server in servers:  # they are open by now, so their ports are known
+            line = f"Serving {scenario} on {server.address}, {pace}. Ctrl-C ends the run."
+            print(line, file=announcements, flush=True)
 
     with redirect_stdout(sys.stderr), ExitStack() as stack:  # what a plug-in prints must not spoil --json
         resolved = options.scenario_of(scenario, assignments, duration)
@@ -75,12 +84,13 @@ def serve(
         twin = Twin(resolved, seed=seed, agent=agent, estimators=estimator_names)
         header = header_of(twin, scenario_as_run(resolved, agent, estimator_names))
 
-        register_map = RegisterMap(twin.compiled, encoding, byte_order, read_only)
-        panel = Panel(register_map, lock_step)
-        pacer = Pacer(twin, panel, speed, silence_seconds, announce, _log)
-        _warn_if_exposed(host, read_only)
+        desk = Desk(twin.compiled, speed, lock_step, read_only)
+        pacer = Pacer(twin, desk, silence_seconds, announce, _log)
+        if port is not None:
+            servers.append(_modbus_server(desk, host, port, encoding, byte_order))
         stack.enter_context(_stopped_by_signals(pacer.stop))
-        server = stack.enter_context(Server(panel, host, port, _log))
+        for server in servers:
+            stack.enter_context(server)
         if out is not None:
             stack.enter_context(Recorder(twin, out, force, header))
         pacer.run()
@@ -89,36 +99,27 @@ def serve(
     print_run(result, json, out)
 
 
-def _check_flags(port: int, lock_step: bool, read_only: bool) -> None:
-    if not 0 <= port <= _HIGHEST_PORT:
-        raise InputError(f"--port: this must be from 0 to {_HIGHEST_PORT}, not {port}.")
-    if lock_step and read_only:
-        raise InputError("--lock-step waits for writes, which --read-only refuses. Remove one of them.")
+def _modbus_server(desk: "Desk", host: str, port: int, encoding: str, byte_order: str) -> "LoopThread":
+    from twin.modbus.panel import Panel
+    from twin.modbus.registers import RegisterMap
+    from twin.modbus.server import Server
 
-
-def _address(host: str, port: int) -> str:
-    is_ipv6 = ":" in host
-    if is_ipv6:
-        return f"[{host}]:{port}"
-    return f"{host}:{port}"
+    register_map = RegisterMap(desk.compiled, encoding, byte_order, desk.read_only)
+    _warn_if_exposed("Modbus has no authentication", host, desk)
+    return Server(Panel(desk, register_map), host, port, _log)
 
 
 def _log(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def _warn_if_exposed(host: str, read_only: bool) -> None:
-    if _is_loopback(host):
+def _warn_if_exposed(weakness: str, host: str, desk: "Desk") -> None:
+    from twin.live.serving import is_loopback
+
+    if is_loopback(host):
         return
-    access = "read the plant" if read_only else "read the plant and move its valves"
-    _log(f"warning: Modbus has no authentication. Anyone who can reach '{host}' can {access}.")
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:  # a name, which may stand for anything
-        return False
+    access = "read the plant" if desk.read_only else "read the plant and move its valves"
+    _log(f"warning: {weakness}. Anyone who can reach '{host}' can {access}.")
 
 
 @contextmanager

@@ -6,13 +6,21 @@ from typing import NamedTuple, Protocol
 
 from twin.control.protocols import Estimate
 
+OPERATOR = "operator"
+"""The category of what a person did in the control room."""
+
+# Some of its kinds.
+BY_HAND = "by hand"
+GIVEN_BACK = "given back"
+UPSET = "upset"
+
 
 class Event(NamedTuple):
     """Something that happened, as truth. Times are in seconds; `end` may lie after the run's."""
 
     time: float
     end: float
-    category: str  # disturbance, fault, failure, operation or remark
+    category: str  # disturbance, fault, failure, operation, operator or remark
     kind: str
     target: str = ""
     size: float = math.nan

@@ -92,6 +92,11 @@ class CompiledScenario:
         """An input's row in the kernel's `actuators`."""
         return list(self.inputs).index(name)
 
+    def add_target(self, name: str) -> None:
+        """Let disturbances move one more given."""
+        self.targets.append(name)
+        self.start = initial_arrays(self)
+
     def briefing(self, seed: int, period: float) -> Briefing:
         """What an agent or estimator may know. It gets copies, so it cannot spoil another's."""
         scenario = self.scenario

@@ -108,6 +108,8 @@ class Twin:
         self.plant_state = PlantState(self.compiled, self.clock, self.seeds)
         self.watchers: list[Watcher] = []
         self.batches: estimation.Batches = {}
+        self.by_hand: dict[str, float] = {}  # commands that take the place of those of every action
+        self.records_parameters = False  # whether all are kept as truth, since an operator may disturb any
         self.failures = [0] * len(self.seeds)
         self.decisions = 0  # made by the agents of all replicas
         self.agent_seconds = 0.0  # the wall time that they took
@@ -391,7 +393,7 @@ class Twin:
 
     def _start_processes(self) -> None:
         cohort = self._new_cohort(np.ones(len(self.seeds), bool))
-        start_upsets(self.plant_state, cohort, self.report)
+        self.timed_upsets = start_upsets(self.plant_state, cohort, self.report)
         if self._remarks or self.plant_state.drawn:
             self.clock.process(self._opening_remarks())
         if self.runners:
@@ -475,6 +477,13 @@ class Twin:
             tell_listener(event)
 
     def _commands_for(self, action: Any, replica: int) -> list[float]:
+        """The command to each control: the operator's, or else the action's."""
+        commands = self._commands_in(action, replica)
+        for name, value in self.by_hand.items():
+            commands[self.scenario.controls.index(name)] = value
+        return commands
+
+    def _commands_in(self, action: Any, replica: int) -> list[float]:
         """The command to each control that an action stands for. After a failure, its fallback or the last ones."""
         controls = self.scenario.controls
         last = self.plant_state.commands(replica)

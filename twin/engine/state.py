@@ -221,6 +221,17 @@ class PlantState:
             states["base"] = value / factor - added
         self.refresh(self.replicas)
 
+    def add_target(self, name: str) -> None:
+        """From now on, let disturbances move a given from where it is. No other twin may share `compiled`."""
+        compiled = self.compiled
+        if name in compiled.targets:
+            return
+        compiled.add_target(name)
+        added = compiled.start.target_states[:, -1:].repeat(len(self.seeds), axis=0)
+        added["base"][:, 0] = self.arrays.values[:, compiled.model.index[name]]
+        states = np.concatenate([self.arrays.target_states, added], axis=1, dtype=added.dtype)
+        self._use(self.arrays._replace(targets=compiled.start.targets, target_states=states))
+
     def start_from(self, names: Sequence[str], rows: np.ndarray, model: Model | None = None) -> None:
         """Before the run, give each replica its own row of values for some parameters or disturbances of a model."""
         model = model or self.compiled.model

@@ -29,11 +29,11 @@ class _Target(NamedTuple):
     name: str
 
 
-def start_upsets(plant_state: PlantState, cohort: Cohort, report: Report) -> None:
+def start_upsets(plant_state: PlantState, cohort: Cohort, report: Report) -> "TimedUpsets":
     """Start a process for each of a scenario's timed upsets and recorded disturbances, and for its schedule."""
     compiled = plant_state.compiled
     clock = plant_state.clock
-    _start_timed_upsets(plant_state, cohort, report)
+    timed_upsets = TimedUpsets(plant_state, cohort, report)
     for shape, upset in compiled.disturbances:
         if shape == "recorded":
             clock.process(_follow_record(plant_state, cohort, upset))
@@ -43,18 +43,29 @@ def start_upsets(plant_state: PlantState, cohort: Cohort, report: Report) -> Non
     scenario = compiled.scenario
     if any(move.input not in scenario.controls for move in scenario.schedule):
         clock.process(_follow_schedule(plant_state, cohort))
+    return timed_upsets
 
 
-def _start_timed_upsets(plant_state: PlantState, cohort: Cohort, report: Report) -> None:
-    """One process serves the whole cohort, unless some upset of the same target depends on the seed."""
-    timed = _timed_upsets(plant_state.compiled)
-    random_targets = {_target(upset) for _, upset in timed if is_random(upset)}
-    active: dict[tuple[_Target, int | None], list[Occurrence]] = defaultdict(list)
-    for shape, upset in timed:
+class TimedUpsets:
+    """The running processes of a cohort's upsets that start and end. At first, they are the scenario's."""
+
+    def __init__(self, plant_state: PlantState, cohort: Cohort, report: Report) -> None:
+        self._plant_state = plant_state
+        self._cohort = cohort
+        self._report = report
+        self._active: dict[tuple[_Target, int | None], list[Occurrence]] = defaultdict(list)
+        timed = _timed_upsets(plant_state.compiled)
+        self._random_targets = {_target(upset) for _, upset in timed if is_random(upset)}
+        for shape, upset in timed:
+            self.start(shape, upset)
+
+    def start(self, shape: str, upset: Disturbance | Fault) -> None:
+        """One process serves the whole cohort, unless the scenario's upsets of that target depend on the seed."""
         target = _target(upset)
-        for replica in cohort.numbers() if target in random_targets else [None]:
-            process = _run_upset(plant_state, cohort, report, shape, upset, replica, active[target, replica])
-            plant_state.clock.process(process)
+        for replica in self._cohort.numbers() if target in self._random_targets else [None]:
+            active = self._active[target, replica]
+            process = _run_upset(self._plant_state, self._cohort, self._report, shape, upset, replica, active)
+            self._plant_state.clock.process(process)
 
 
 def _timed_upsets(compiled: CompiledScenario) -> list[tuple[str, Disturbance | Fault]]:

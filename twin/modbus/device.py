@@ -1,10 +1,11 @@
 """Answers each request from the panel. Every check comes before the write, so a refusal changes nothing."""
 
 import asyncio
-import time
 from collections.abc import Callable
 
-from twin.modbus.panel import Panel, State
+from twin.live.desk import Reason, RefusedError, State
+from twin.live.serving import wait_until
+from twin.modbus.panel import Panel
 from twin.modbus.registers import UNIT_ID, Code, RefusalError
 from twin.modbus.requests import WRITING_FUNCTIONS, Request, exception_reply, parse_request, read_reply, write_reply
 
@@ -12,6 +13,10 @@ from twin.modbus.requests import WRITING_FUNCTIONS, Request, exception_reply, pa
 _UNITS = (UNIT_ID, 255, 0)
 _STEP_REPLY = 0.5  # s that the reply to a step waits for the next decision; clients commonly give up after 1 s
 _MOST_REFUSALS_TOLD = 10
+_CODES = {Reason.READ_ONLY: Code.ILLEGAL_FUNCTION, Reason.BAD_VALUE: Code.ILLEGAL_VALUE, Reason.BUSY: Code.BUSY}
+
+
+MOST_REQUESTS_A_SECOND = 2000  # on one connection
 
 
 class Device:
@@ -22,15 +27,19 @@ class Device:
         self._tell = tell
         self._refusals = 0
 
-    async def answer(self, unit: int, function: int, data: bytes) -> bytes:
-        """The reply to a request, from its function code on."""
+    async def answer(self, unit: int, function: int, data: bytes, wait: float | None) -> bytes:
+        """The reply to a request, from its function code on. `wait` is the time until its turn, if it has one."""
         request = None
         try:
+            await _await_turn(wait)
             request = self._parse(unit, function, data)
             return await self._carry_out(request)
         except RefusalError as refusal:
             self._tell_refusal(request, refusal)
             return exception_reply(function, refusal.code)
+        except RefusedError as refusal:
+            self._tell_refusal(request, refusal)
+            return exception_reply(function, _CODES[refusal.reason])
 
     def _parse(self, unit: int, function: int, data: bytes) -> Request:
         """The protocol checks the function before the counts, and the counts before the addresses."""
@@ -49,13 +58,13 @@ class Device:
         if write is not None:
             is_step = panel.write(write.address, write.words)
             if is_step:
-                await wait_until(lambda: panel.state is not State.RUNNING, _STEP_REPLY, pause=0.001)
+                await wait_until(lambda: panel.desk.state is not State.RUNNING, _STEP_REPLY, pause=0.001)
         if read is not None:
             return read_reply(function, panel.read(*read))
         assert write is not None
         return write_reply(function, write)
 
-    def _tell_refusal(self, request: Request | None, refusal: RefusalError) -> None:
+    def _tell_refusal(self, request: Request | None, refusal: Exception) -> None:
         self._refusals += 1
         if self._refusals > _MOST_REFUSALS_TOLD:
             return
@@ -63,6 +72,13 @@ class Device:
         if self._refusals == _MOST_REFUSALS_TOLD:
             message += " Further refusals are not shown."
         self._tell(message)
+
+
+async def _await_turn(wait: float | None) -> None:
+    if wait is None:
+        raise RefusalError(Code.BUSY, f"its client sends more than {MOST_REQUESTS_A_SECOND} requests a second")
+    if wait:
+        await asyncio.sleep(wait)
 
 
 def _describe(request: Request | None) -> str:
@@ -74,10 +90,3 @@ def _describe(request: Request | None) -> str:
     if request.read is not None:
         parts.append(f"a read at {request.read.address}")
     return " with ".join(parts)
-
-
-async def wait_until(condition: Callable[[], bool], patience: float, pause: float) -> None:
-    """Look every `pause` seconds, until the condition holds or `patience` seconds have passed."""
-    deadline = time.monotonic() + patience
-    while not condition() and time.monotonic() < deadline:
-        await asyncio.sleep(pause)

@@ -5,17 +5,17 @@ it carries out the write of function 23 before it checks the read, and claims su
 """
 
 import asyncio
-import errno
 import logging
-import threading
 import time
-from collections.abc import Callable, Coroutine
-from contextlib import suppress
-from typing import Any, Self, TypeVar, cast
+from collections.abc import Callable
+from typing import Any, cast
 
-from twin.base.errors import InputError, extra
-from twin.modbus.device import Device, wait_until
-from twin.modbus.panel import Panel, State
+from twin.base.errors import extra
+from twin.live.allowance import RequestAllowance
+from twin.live.desk import State
+from twin.live.serving import LoopThread, wait_until
+from twin.modbus.device import MOST_REQUESTS_A_SECOND, Device
+from twin.modbus.panel import Panel
 from twin.modbus.registers import UNIT_ID
 
 with extra("modbus"):
@@ -26,8 +26,9 @@ with extra("modbus"):
 
 _LINGER = 2.0  # s for clients to see that the run has ended
 _FRAME_GAP = 1.0  # s after which the rest of a frame is no longer expected
-
-T = TypeVar("T")
+_LARGEST_BURST = 200  # requests that are answered at once
+_LONGEST_WAIT = 0.1  # s for a request's turn; only a client that does not wait for its replies can exceed it
+MOST_CONNECTIONS = 256
 
 
 class _Message(ModbusPDU):
@@ -36,6 +37,7 @@ class _Message(ModbusPDU):
     def __init__(self, content: bytes, device: Device) -> None:
         super().__init__()
         self.function_code = content[0]
+        self.wait: float | None = 0.0  # s until a request's turn, or None if it is refused
         self._data = content[1:]
         self._device = device
 
@@ -51,7 +53,7 @@ class _Message(ModbusPDU):
 
     async def datastore_update(self, context: Any, device_id: int) -> ModbusPDU:
         """pymodbus sends what this returns, with the request's transaction and unit."""
-        reply = await self._device.answer(device_id, self.function_code, self._data)
+        reply = await self._device.answer(device_id, self.function_code, self._data, self.wait)
         return _Message(reply, self._device)
 
 
@@ -67,7 +69,19 @@ class _Decoder(DecodePDU):
 class _Connection(ServerRequestHandler):
     """One client."""
 
-    _last_received = 0.0  # on the monotonic clock
+    def __init__(self, listener: "_Listener") -> None:
+        super().__init__(listener, None, None, None)
+        self._last_received = 0.0  # on the monotonic clock
+        self._allowance = RequestAllowance(MOST_REQUESTS_A_SECOND, _LARGEST_BURST)
+
+    def callback_connected(self) -> None:
+        super().callback_connected()
+        if len(self.server.active_connections) > MOST_CONNECTIONS:
+            self.close()
+
+    def handle_later(self, pdu: ModbusPDU, addr: tuple[Any, ...] | None) -> None:
+        cast(_Message, pdu).wait = self._allowance.book(_LONGEST_WAIT)
+        super().handle_later(pdu, addr)
 
     def data_received(self, data: bytes) -> None:
         if time.monotonic() - self._last_received > _FRAME_GAP:
@@ -91,68 +105,30 @@ class _Listener(ModbusTcpServer):
         self.decoder = _Decoder(device)
 
     def callback_new_connection(self) -> _Connection:
-        return _Connection(self, None, None, None)
+        return _Connection(self)
 
 
-class Server:
-    """Answers from a panel, on a thread of its own, for as long as a `with` block lasts. Port 0 picks a free one."""
+class Server(LoopThread):
+    """Answers from a panel. `tell` is called with the reasons for the first few refusals."""
 
     def __init__(self, panel: Panel, host: str, port: int, tell: Callable[[str], None]) -> None:
-        self.host = host
-        self.port = port
-        self._panel = panel
+        super().__init__(host, port)
+        self._desk = panel.desk
         self._device = Device(panel, tell)
 
-    def __enter__(self) -> Self:
-        logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # it dumps frames for every client's mistake
-        self._loop = asyncio.new_event_loop()
-        self._thread = threading.Thread(target=self._loop.run_forever, name="modbus", daemon=True)
-        self._thread.start()
-        try:
-            self._run_in_loop(self._listen())
-        except BaseException:
-            self._stop_loop()
-            raise
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        try:
-            self._run_in_loop(self._close())
-        finally:
-            self._stop_loop()
-
-    def _run_in_loop(self, job: Coroutine[Any, Any, T]) -> T:
-        return asyncio.run_coroutine_threadsafe(job, self._loop).result()
-
-    def _stop_loop(self) -> None:
-        self._loop.call_soon_threadsafe(self._loop.stop)
-        self._thread.join()
-        self._loop.close()
+    @property
+    def address(self) -> str:
+        return f"{super().address}, unit {UNIT_ID}"
 
     async def _listen(self) -> None:
+        logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # it dumps frames for every client's mistake
         self._server = _Listener(self._device, self.host, self.port)
-        try:
-            listener = await self._server.call_create()  # `listen` would swallow the reason for a failure
-        except (OSError, UnicodeError) as error:
-            raise self._cannot_listen(error) from None
+        listener = await self._server.call_create()  # `listen` would swallow the reason for a failure
         self._server.transport = listener
         self._server.is_listener = True
         self.port = listener.sockets[0].getsockname()[1]
 
-    def _cannot_listen(self, error: Exception) -> InputError:
-        code = getattr(error, "errno", None)
-        if code == errno.EADDRINUSE:
-            return InputError(f"port {self.port} of {self.host} is in use. Give another --port, or 0 for a free one.")
-        if code == errno.EACCES:
-            return InputError(f"port {self.port} needs privileges. Give a --port from 1024 up.")
-        return InputError(f"--host: cannot listen on '{self.host}' ({error}). Give an address of this machine.")
-
     async def _close(self) -> None:
-        if self._panel.state is State.ENDED:
+        if self._desk.state is State.ENDED:
             await wait_until(lambda: not self._server.active_connections, _LINGER, pause=0.01)
         await self._server.shutdown()
-        for task in asyncio.all_tasks() - {asyncio.current_task()}:
-            task.cancel()
-            with suppress(asyncio.CancelledError):
-                await task
-        await asyncio.sleep(0)  # transports close on the loop's next turn

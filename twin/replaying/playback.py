@@ -1,4 +1,4 @@
-"""A twin that repeats a run's commands and set-points."""
+"""A twin that repeats a run's commands, and what an operator did in it."""
 
 import heapq
 from collections.abc import Callable, Iterator, Sequence
@@ -8,10 +8,13 @@ import numpy as np
 
 from twin.base.durations import ticks
 from twin.base.errors import InputError
+from twin.control.events import BY_HAND, GIVEN_BACK, OPERATOR, UPSET, Event
 from twin.engine.clock import Turn
+from twin.engine.interventions import LiveUpset, hold_by_hand, start_upset, upset_in
 from twin.engine.simulation import Twin
 from twin.modelling.operations import Process
 from twin.runs.reader import Run
+from twin.scenario.checks import errors_at
 from twin.scenario.schema import Scenario
 
 Progress = Callable[[float], None]
@@ -31,6 +34,20 @@ class _Action(NamedTuple):
     commands: np.ndarray  # one row, with a column for each control
 
 
+class _MoveByHand(NamedTuple):
+    time: float
+    name: str
+    value: float | None  # None gives the control back
+
+
+class _UpsetStart(NamedTuple):
+    time: float
+    upset: LiveUpset
+
+
+_Step = _SetpointChange | _Action | _MoveByHand | _UpsetStart
+
+
 def ignore_progress(share: float) -> None:
     """The `Progress` of a caller who gives none."""
 
@@ -45,42 +62,82 @@ def name_of(run: Run) -> str:
     return str(run.path or run.scenario)
 
 
-def playback(run: Run, scenario: Scenario, replicas: int = 1) -> Twin:
-    """A twin that will give a run's commands and set-points at their times, and end when it ended."""
-    seeds = [run.seed or 0] * replicas
-    twin = Twin(scenario, seed=seeds, estimators=())
+def playback(run: Run, scenario: Scenario) -> Twin:
+    """A twin that will give a run's commands, set-points and operator's upsets at their times, and end as it did."""
+    twin = Twin(scenario, seed=run.seed or 0, estimators=())
     twin.period = run.header.period or twin.period
     twin.agent_name = run.agent or "the recorded inputs"
     twin.end = min(twin.end, ticks(run.duration))
     twin.clock.process(_repeat_setpoints_and_actions(twin, run))
+    _repeat_upsets(twin, run)
     return twin
 
 
-def repeat_setpoints(twin: Twin, run: Run) -> Process:
-    """Repeat the set-points that were given from outside the scenario, each before the agent's turn."""
-    yield from _repeat(twin, run, _setpoint_changes(run), Turn.ESTIMATORS)
+def repeat_operator(twin: Twin, run: Run) -> None:
+    """Let a twin's agent meet all that came from outside a run's scenario: set-points, upsets and moves by hand."""
+    steps: Iterator[_Step] = heapq.merge(_setpoint_changes(run), _moves_by_hand(run), key=lambda step: step.time)
+    twin.clock.process(_repeat(twin, run, steps, Turn.ESTIMATORS))
+    _repeat_upsets(twin, run)
+
+
+def _repeat_upsets(twin: Twin, run: Run) -> None:
+    """Each was started when all else in its instant was over."""
+    steps = []
+    for event in _operator_events(run, [UPSET]):
+        with errors_at(f"{name_of(run)}: its upset at {event.time:g} s"):
+            steps.append(_UpsetStart(event.time, upset_in(event, twin.compiled)))
+    if steps:
+        twin.clock.process(_repeat(twin, run, iter(steps), Turn.RECORDER))
+    twin.records_parameters = _has_every_parameter(run)
+
+
+def _has_every_parameter(run: Run) -> bool:
+    """Whether a run's truth has a column for each parameter, as that of a run with an operator has."""
+    parameters = {name for name, sheet in run.header.signals.items() if sheet.role == "parameter"}
+    return bool(parameters) and parameters <= set(next(run.chunks("truth")))
 
 
 def _repeat_setpoints_and_actions(twin: Twin, run: Run) -> Process:
     """At the same time, a set-point comes before the commands."""
     setpoint_changes = _setpoint_changes(run)
     actions = recorded_actions(run, twin.scenario.controls)
-    steps: Iterator[_SetpointChange | _Action] = heapq.merge(setpoint_changes, actions, key=lambda step: step.time)
+    steps: Iterator[_Step] = heapq.merge(setpoint_changes, actions, key=lambda step: step.time)
     yield from _repeat(twin, run, steps, Turn.AGENT)
 
 
-def _repeat(twin: Twin, run: Run, steps: Iterator[_SetpointChange | _Action], turn: Turn) -> Process:
-    replicas = len(twin.seeds)
+def _repeat(twin: Twin, run: Run, steps: Iterator[_Step], turn: Turn) -> Process:
     for step in steps:
         due = ticks(step.time) if np.isfinite(step.time) else None
         if due is None or due < twin.clock.tick:
             raise InputError(f"{name_of(run)}: its action at {step.time:g} s is out of order. Mend its time.")
         yield twin.clock.after(due - twin.clock.tick, turn)
         twin.plant_state.observe()
-        if isinstance(step, _Action):
-            twin.command(step.commands.repeat(replicas, axis=0))
-        else:
+        _take(twin, step)
+
+
+def _take(twin: Twin, step: _Step) -> None:
+    match step:
+        case _Action():
+            twin.command(step.commands)
+        case _SetpointChange():
             twin.set_setpoint(step.name, step.value)
+        case _UpsetStart():
+            start_upset(twin, step.upset)
+        case _MoveByHand():
+            hold_by_hand(twin, step.name, step.value)
+            if step.value is not None and not twin.compiled.plant.batch:  # which takes commands only when it asks
+                twin.act({})
+
+
+def _operator_events(run: Run, kinds: Sequence[str]) -> Iterator[Event]:
+    events = run.events
+    chosen = events[(events["category"] == OPERATOR) & events["kind"].isin(kinds)]
+    return map(Event._make, chosen.itertuples(index=False))
+
+
+def _moves_by_hand(run: Run) -> Iterator[_MoveByHand]:
+    for event in _operator_events(run, [BY_HAND, GIVEN_BACK]):
+        yield _MoveByHand(event.time, event.target, event.size if event.kind == BY_HAND else None)
 
 
 def _setpoint_changes(run: Run) -> Iterator[_SetpointChange]:

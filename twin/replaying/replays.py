@@ -16,7 +16,7 @@ from twin.base.plugin_folders import forget_used_folders
 from twin.engine.simulation import Twin
 from twin.replaying.estimating import replay_estimators
 from twin.replaying.measurements import good_measurements, stacked, states_and_outputs
-from twin.replaying.playback import Progress, ignore_progress, is_imported, playback, repeat_setpoints
+from twin.replaying.playback import Progress, ignore_progress, is_imported, playback, repeat_operator
 from twin.replaying.scenarios import driven_by_record, scenario_for
 from twin.runs.reader import Run, open_run
 from twin.runs.recorder import Recorder, header_of
@@ -141,7 +141,7 @@ def _what_if(run: Run, scenario: Scenario, agent: Part, estimators: Sequence[Par
     ends_with_the_same_batch = run.complete and twin.compiled.plant.batch
     if not ends_with_the_same_batch:
         twin.end = min(twin.end, ticks(run.duration))
-    twin.clock.process(repeat_setpoints(twin, run))
+    repeat_operator(twin, run)
 
     baseline = run
     if is_imported(run):

@@ -10,6 +10,7 @@ import numpy as np
 
 from twin.base.durations import spell
 from twin.base.errors import InputError, SimulationError
+from twin.control.events import OPERATOR
 from twin.replaying.cursor import TEXT_CODE, TableCursor
 from twin.replaying.playback import JUST_BEFORE, Progress, is_imported, name_of, playback
 from twin.runfile.schema import TABLES
@@ -20,7 +21,8 @@ from twin.runs.stored import stored_scenario
 
 _TIMED_TABLES = ("actions", "truth", "readings", "events")
 _SUBJECT_COLUMNS = {"readings": "tag", "events": "kind"}  # which say what a row is about
-_UNREPEATED_EVENTS = ("failure", "hand-over", "remark")  # of agents, estimators and clients, which do not run again
+# Agents, estimators, clients and the operator do not run again. What they did to the plant is compared all the same.
+_UNREPEATED_EVENTS = ("failure", "hand-over", "remark", OPERATOR)
 _WINDOW_PERIODS = 1000  # compared at a time
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from twin.control.events import BY_HAND, GIVEN_BACK, OPERATOR
 from twin.report.charts import Shade
 from twin.report.outlines import BINS
 from twin.report.page import GREY, RED
@@ -13,7 +14,7 @@ from twin.scenario.upsets import VALVE_FAULT
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_CATEGORY_COLOURS = {"disturbance": "#9a6a08", "operation": GREY, "fault": RED, "failure": "#8b4fb0"}
+_CATEGORY_COLOURS = {"disturbance": "#9a6a08", "operation": GREY, OPERATOR: GREY, "fault": RED, "failure": "#8b4fb0"}
 _DAY_S = 86400
 _RARE_PER_DAY = 8
 _BRIEF_SHARE = 0.3  # of the run, all told
@@ -57,7 +58,7 @@ def event_groups(events: "DataFrame", duration: float) -> list[EventGroup]:
 
 def _group(category: str, kind: str, target: str, rows: "DataFrame", duration: float) -> EventGroup:
     name = f"{kind} failure" if category == "failure" else kind
-    names_target = category == "fault" or kind in ("step", "ramp")
+    names_target = category == "fault" or kind in ("step", "ramp", BY_HAND, GIVEN_BACK)
     label = f"{target} {name}" if names_target else name
 
     starts = rows["time"].to_numpy()
@@ -66,7 +67,8 @@ def _group(category: str, kind: str, target: str, rows: "DataFrame", duration: f
     shades = [Shade(start, end, label, _CATEGORY_COLOURS[category]) for start, end in spans]
 
     days = max(duration / _DAY_S, 1)
-    rare = category != "failure" and len(rows) <= _RARE_PER_DAY * days
+    moves_nothing = category == "failure" or (category == OPERATOR and kind not in (BY_HAND, GIVEN_BACK))
+    rare = not moves_nothing and len(rows) <= _RARE_PER_DAY * days
     brief = sum(end - start for start, end in spans) <= _BRIEF_SHARE * duration
     single_step = len(rows) == 1 and kind != "ramp"
     return EventGroup(category, name, target, shades, on_every_panel=rare and (brief or single_step), brief=brief)

@@ -327,7 +327,7 @@ def _truth_places(twin: Twin) -> dict[str, int]:
     """Where each recorded column is in the engine's rows of truth. Parameters that never move are left out."""
     model = twin.compiled.model
     parameters = {signal.name for signal in model.constants}
-    fixed = parameters - set(twin.compiled.targets)
+    fixed = set() if twin.records_parameters else parameters - set(twin.compiled.targets)
     places = {"time": 0}
     for name, place in model.index.items():
         if name not in fixed:

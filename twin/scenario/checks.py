@@ -15,7 +15,7 @@ from twin.modelling.plant import Plant
 from twin.modelling.signals import names_of
 from twin.scenario.doubts import doubts_of
 from twin.scenario.schema import Scenario
-from twin.scenario.upsets import DISTURBANCE_KINDS, Disturbance, Notice, Upset
+from twin.scenario.upsets import DISTURBANCE_KINDS, Disturbance, Fault, Notice, Upset
 
 MOST_STEPS = 10**9  # Runge-Kutta steps in a run
 MOST_EVENTS = 10**7  # decisions, or occurrences of one upset, in a run
@@ -222,16 +222,19 @@ def _check_analysers(scenario: Scenario) -> None:
 
 
 def _check_disturbances(scenario: Scenario, plant: Plant) -> None:
-    model = plant.model
-    inputs = [signal.name for signal in model.inputs]
-    targets = [signal.name for signal in (*model.disturbances, *model.constants)]
     for place, disturbance in enumerate(scenario.disturbances):
         with errors_at(f"disturbances.{place}"):
-            shape, expanded = expand_disturbance(disturbance, plant)
-            expanded.check(shape)
-            if expanded.signal in inputs:
-                raise InputError(f"'{expanded.signal}' is an input. Move it with a [[schedule]] entry.")
-            require("disturbance or parameter", str(expanded.signal), targets)
+            check_disturbance(disturbance, plant)
+
+
+def check_disturbance(disturbance: Disturbance, plant: Plant) -> None:
+    """Raise unless a disturbance has the keys of its kind, and moves something that a disturbance may move."""
+    model = plant.model
+    shape, expanded = expand_disturbance(disturbance, plant)
+    expanded.check(shape)
+    if expanded.signal in names_of(model.inputs):
+        raise InputError(f"'{expanded.signal}' is an input. Move it with a [[schedule]] entry.")
+    require("disturbance or parameter", str(expanded.signal), names_of([*model.disturbances, *model.constants]))
 
 
 def _check_notices(scenario: Scenario, plant: Plant) -> None:
@@ -266,17 +269,19 @@ def _check_countdown(key: str, signal: Signal, notice: Notice) -> None:
 
 
 def _check_faults(scenario: Scenario, model: Model) -> None:
-    inputs = [signal.name for signal in model.inputs]
-    enabled_tags = [tag for tag, sensor in scenario.sensors.items() if sensor.enabled]
     for place, fault in enumerate(scenario.faults):
-        key = f"faults.{place}"
-        if fault.input is not None:
-            require("input", fault.input, inputs, f"{key}.input")
-        elif fault.tag is None:
-            require("poll group", str(fault.group), poll_groups(scenario), f"{key}.group")
-        else:
-            tags = enabled_tags if fault.enabled else list(scenario.sensors)
-            require("tag", fault.tag, tags, f"{key}.tag")
+        check_fault(fault, scenario, model, f"faults.{place}")
+
+
+def check_fault(fault: Fault, scenario: Scenario, model: Model, key: str) -> None:
+    """Raise, naming the fault by `key`, unless the scenario has what it strikes."""
+    if fault.input is not None:
+        require("input", fault.input, names_of(model.inputs), f"{key}.input")
+    elif fault.tag is None:
+        require("poll group", str(fault.group), poll_groups(scenario), f"{key}.group")
+    else:
+        tags = [tag for tag, sensor in scenario.sensors.items() if sensor.enabled or not fault.enabled]
+        require("tag", fault.tag, tags, f"{key}.tag")
 
 
 def _check_doubts(scenario: Scenario, plant: Plant) -> None:

@@ -13,7 +13,8 @@ from contextlib import ExitStack, contextmanager
 import pytest
 
 from twin.engine.simulation import Twin
-from twin.modbus.pacing import Pacer
+from twin.live.desk import Desk
+from twin.live.pacing import Pacer
 from twin.modbus.panel import Panel
 from twin.modbus.registers import RegisterMap
 from twin.runs.recorder import Recorder
@@ -88,10 +89,11 @@ class Served:
     def __init__(self, scenario="tanks-steps", settings=None, *, agent=None, lock_step=False, **options):
         self.scenario = load_scenario(scenario, {"duration": "10d"} if settings is None else settings)
         self.twin = Twin(self.scenario, agent=agent or self.scenario.agent)
-        pace = options.pop("speed", 100), options.pop("silence", 1000)
-        self.panel = Panel(RegisterMap(self.twin.compiled, **options), lock_step)
+        silence = options.pop("silence", 1000)
+        self.desk = Desk(self.twin.compiled, options.pop("speed", 100), lock_step, options.get("read_only", False))
+        self.panel = Panel(self.desk, RegisterMap(self.twin.compiled, **options))
         self.ready, self.told = threading.Event(), []
-        self.pacer = Pacer(self.twin, self.panel, *pace, self.ready.set, self.told.append)
+        self.pacer = Pacer(self.twin, self.desk, silence, self.ready.set, self.told.append)
 
     def connect(self):
         client = Client(self.server.port, self.panel.layout)

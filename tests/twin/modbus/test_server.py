@@ -81,3 +81,24 @@ def test_a_write_cut_short_is_not_completed_by_the_next_request():
         time.sleep(1.5)
         served.client.wait(2)
     assert served.events("hand-over").empty
+
+
+def test_a_client_that_does_not_wait_for_replies_is_refused_past_its_rate(monkeypatch):
+    monkeypatch.setattr("twin.modbus.server.MOST_REQUESTS_A_SECOND", 10)
+    request = struct.pack(">BHH", 4, 0, 2)
+    with Served() as served:
+        served.client.socket.sendall(frame(request) * 300)
+        replies = [served.client.reply() for _ in range(300)]
+        assert served.connect().code(request) == 0
+    refusals = [reply for reply in replies if reply[0] & 0x80]
+    assert set(refusals) == {bytes([0x84, 6])}
+    assert len(refusals) <= 100  # the first 200 are a burst
+    assert "requests a second" in served.told[0]
+
+
+def test_a_connection_past_the_limit_is_closed(monkeypatch):
+    monkeypatch.setattr("twin.modbus.server.MOST_CONNECTIONS", 1)
+    with Served() as served:
+        served.client.wait(0)
+        assert served.connect().socket.recv(1) == b""
+        served.client.wait(1)

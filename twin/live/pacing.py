@@ -6,38 +6,40 @@ from collections.abc import Callable
 
 from twin.base.durations import TICKS_PER_SECOND, spell
 from twin.base.errors import InputError
-from twin.control.events import Event
+from twin.control.events import OPERATOR, Event
 from twin.control.protocols import Action, Failure, View
+from twin.engine.interventions import hold_by_hand, start_upset
 from twin.engine.simulation import Twin
-from twin.modbus.panel import Panel, State
+from twin.live.desk import Desk, PaceChange, State
 
-_REFRESH = 0.02  # s on the wall clock between refreshes of the registers
+_REFRESH = 0.02  # s on the wall clock between refreshes of the desk
 _MOST_BEHIND = 1.0  # s on the wall clock that may be made up; a longer sprint would outrun the clients
 
 
 class Pacer:
     """Stands in for a twin's agent, and asks it only while no client is in control.
 
-    `speed` is plant seconds for each second of the wall clock, and `silence` is on the wall clock. `ready` is called
-    once the registers can be read, and `tell` with whatever an operator should hear.
+    `silence` is in seconds of the wall clock. `ready` is called once the desk can be read, and `tell` with whatever
+    an operator should hear.
+
+    Attributes:
+        displays: Functions that are called on the plant's thread after each refresh of the desk.
     """
 
     def __init__(
         self,
         twin: Twin,
-        panel: Panel,
-        speed: float,
+        desk: Desk,
         silence: float,
         ready: Callable[[], None],
         tell: Callable[[str], None],
     ) -> None:
-        if not speed > 0:
-            raise InputError(f"--speed: this must be above 0, not {speed:g}. Real time is 1.")
         if not silence > 0:
             raise InputError('--silence: this must be above 0, such as "30s".')
         self._twin = twin
-        self._panel = panel
-        self._speed = speed
+        self._desk = desk
+        self.displays: list[Callable[[], None]] = []
+        self._speed = desk.speed
         self._silence = silence
         self._ready = ready
         self._tell = tell
@@ -60,64 +62,91 @@ class Pacer:
         twin.advance(0)
         self._synchronise()
         while not (twin.done or self._stopping):
-            self._advance()
+            self._carry_out_orders()
+            if self._desk.paused:
+                self._stand_still()
+            else:
+                self._advance()
         twin.end = twin.clock.tick
         self._show(State.ENDED)
 
     def act(self, view: View) -> Action | Failure:
         """One decision: the clients' commands if they are in control, and otherwise the agent's."""
-        if self._panel.stepping:
+        if self._desk.stepping:
             self._await_step()
         self._last_action_tick = self._twin.clock.tick
         commands = self._take_writes(with_commands=True)
-        if self._panel.client_in_control:
+        if self._desk.client_in_control:
             return commands
         return self._agent.act(view)
 
     def _advance(self) -> None:
         """Move the plant on by at most one control period, and sleep if it has caught up with the wall clock."""
         twin = self._twin
-        panel = self._panel
-        due = math.inf if panel.stepping else self._due_time()
+        desk = self._desk
+        due = math.inf if desk.stepping else self._due_time()
         farthest = twin.time + twin.period
         twin.advance(min(max(due, twin.time), farthest))
         has_acted_now = twin.clock.tick <= self._last_action_tick
-        if not (panel.stepping or twin.done or has_acted_now):
+        if not (desk.stepping or twin.done or has_acted_now):
             self._act_between_decisions()
-        if not panel.stepping:
+        if not desk.stepping:
             self._show()
         if due < farthest and not twin.done:
             time.sleep(min(_REFRESH, twin.period / self._speed))
+
+    def _stand_still(self) -> None:
+        """What is written during a pause waits for its end, so that an instant has one action."""
+        self._show()
+        time.sleep(_REFRESH)
+        self._synchronise()
+
+    def _carry_out_orders(self) -> None:
+        twin = self._twin
+        for order in self._desk.take_orders():
+            if isinstance(order, PaceChange):
+                twin.report(range(1), Event(twin.time, twin.time, OPERATOR, order.kind, size=order.speed))
+                self._speed = self._desk.speed
+                self._said_behind = False
+                self._synchronise()
+            else:
+                self._last_action_tick = twin.clock.tick  # a replay starts the upset after all else in this instant
+                start_upset(twin, order)
 
     def _act_between_decisions(self) -> None:
         """A write acts at once, except that a batch plant takes commands only when it asks for them."""
         is_batch_plant = self._twin.compiled.plant.batch
         commands = self._take_writes(with_commands=not is_batch_plant)
-        if commands:
+        if commands and not is_batch_plant:
             self._last_action_tick = self._twin.clock.tick
             self._twin.act(commands)
 
     def _take_writes(self, with_commands: bool) -> dict[str, float]:
-        """Apply the set-points that were written, settle who is in control, and return the commands."""
-        writes = self._panel.take_writes(with_commands)
+        """Apply the set-points that were written, settle who is in control, and return the new commands."""
+        writes = self._desk.take_writes(with_commands)
         for name, value in writes.setpoints.items():
             self._last_action_tick = self._twin.clock.tick
             self._twin.set_setpoint(name, value)
         if with_commands:
             self._settle_control(client_wrote=bool(writes.commands))
-        return writes.commands
+        commands = writes.commands
+        for name, held in writes.by_hand.items():
+            hold_by_hand(self._twin, name, held)
+            if held is not None:
+                commands[name] = held
+        return commands
 
     def _settle_control(self, client_wrote: bool) -> None:
-        panel = self._panel
+        desk = self._desk
         if client_wrote:
-            if not panel.client_in_control:
+            if not desk.client_in_control:
                 self._hand_over(to_client=True, reason="a client wrote")
-        elif panel.client_in_control and not panel.stepping and self._silent_since(panel.last_heard):
+        elif desk.client_in_control and not desk.stepping and self._silent_since(desk.last_heard):
             self._hand_over(to_client=False, reason=f"no write for {spell(self._silence)}")
 
     def _hand_over(self, to_client: bool, reason: str) -> None:
         twin = self._twin
-        self._panel.client_in_control = to_client
+        self._desk.client_in_control = to_client
         target = "client" if to_client else "agent"
         event = Event(twin.time, twin.time, "operation", "hand-over", target, note=reason)
         twin.report(range(1), event)
@@ -126,15 +155,16 @@ class Pacer:
 
     def _await_step(self) -> None:
         """Hold the plant still. Until a client has been heard for the first time, there is no silence to count."""
-        panel = self._panel
+        desk = self._desk
         self._show(State.WAITING)
         waiting_since = time.monotonic()
-        while not panel.await_step(_REFRESH):
+        while not desk.await_step(_REFRESH):
+            self._refresh_displays()
             if self._stopping:
                 self._twin.end = self._twin.clock.tick
                 break
-            if self._silent_since(max(waiting_since, panel.last_heard)):
-                panel.run_free()
+            if self._silent_since(max(waiting_since, desk.last_heard)):
+                desk.run_free()
                 self._say(f"no step for {spell(self._silence)}: running at speed {self._speed:g} until the next write")
         self._synchronise()
 
@@ -164,11 +194,16 @@ class Pacer:
     def _show(self, state: State = State.RUNNING) -> None:
         twin = self._twin
         truth = twin.truth()
-        setpoints = {name: truth[name] for name in twin.compiled.plant.setpoints.values()}
-        self._panel.show(twin.view(), setpoints, state)
+        setpoints = {name: truth[name] for name in self._desk.setpoints}
+        self._desk.show(twin.view(), setpoints, state)
+        self._refresh_displays()
         if not self._said_ready:
             self._said_ready = True
             self._ready()
+
+    def _refresh_displays(self) -> None:
+        for display in self.displays:
+            display()
 
     def _say(self, words: str) -> None:
         self._tell(f"At {spell(self._twin.time)}, {words}.")
