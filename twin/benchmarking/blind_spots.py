@@ -1,6 +1,7 @@
 """Compiled code can read a file without Python's knowledge. A run that may have done so is never reused."""
 
 import re
+import sys
 from importlib.machinery import EXTENSION_SUFFIXES
 
 from twin.base.installed import is_standard
@@ -37,6 +38,14 @@ _UNSEEN_CALLS = re.compile(
     r"|memory_map|input_stream|OSFile|ipc\.open_file|ipc\.open_stream|mmread|h5f\.open)\("
 )
 _COMPILED = tuple(EXTENSION_SUFFIXES)
+
+
+def forget_idle_modules() -> None:
+    """Take CFFI's backend off the list of loaded modules, so that it is there only if a run uses it.
+
+    Numba loads it wherever it is installed, and reads nothing with it. Any other use of CFFI imports it again.
+    """
+    sys.modules.pop("_cffi_backend", None)
 
 
 def module_blind_spot(name: str, file: str) -> str:

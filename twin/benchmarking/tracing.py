@@ -17,7 +17,7 @@ from typing import Any
 from twin.base.inputs import file_of_module
 from twin.base.installed import is_built_in, is_installed, is_standard, is_system, is_third_party
 from twin.base.native_reads import announce_native_reads
-from twin.benchmarking.blind_spots import module_blind_spot, source_blind_spot
+from twin.benchmarking.blind_spots import forget_idle_modules, module_blind_spot, source_blind_spot
 from twin.benchmarking.dependencies import Dependencies, fingerprint
 from twin.compiler import cache
 
@@ -74,6 +74,7 @@ class Tracer:
 
     def start(self) -> None:
         """Begin to follow this process. There is no way back."""
+        forget_idle_modules()
         sys.addaudithook(self._on_event)
         sys.meta_path.insert(0, self)
         for name in ("stat", "access"):

@@ -127,6 +127,13 @@ WAYS = {
         text("w.csv", "u\n{}\n"),
         resumes=False,
     ),
+    "a_foreign_function": Way(
+        "import cffi\nffi = cffi.FFI()\nffi.cdef('int open(char *, int); long read(int, void *, size_t);')\n"
+        "libc, digits = ffi.dlopen(None), ffi.new('char[3]')\n"
+        "libc.read(libc.open(bytes(HERE / 'u'), 0), digits, 2)\ndef value(): return ffi.string(digits)",
+        text("u", "{}"),
+        resumes=False,
+    ),
     "a_database": Way(
         "import sqlite3\n"
         "def value(): return sqlite3.connect(HERE / 'w.db').execute('pragma user_version').fetchone()[0]",
