@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -16,15 +17,22 @@ from twin.cli.runs import print_run
 from twin.cli.terminal import print_json, print_table
 
 if TYPE_CHECKING:
+    from twin.engine.simulation import Twin
     from twin.live.desk import Desk
+    from twin.live.pacing import Pacer
     from twin.live.serving import LoopThread
+    from twin.runfile.schema import Header
 
 _MODBUS_PORT = 5020
+_TIME_TO_OPEN = 20  # s on the wall clock that a run must last for someone to open its page
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 ModbusPort = Annotated[
     int | None,
     Option("--port", metavar="N", help="The Modbus TCP port; 0 picks a free one. With no other server, it is 5020."),
+]
+WebPort = Annotated[
+    int | None, Option("--web", metavar="PORT", help="Serve a control room for the browser; 0 picks a free port.")
 ]
 Encoding = Annotated[str, Option("--encoding", metavar="TYPE", help="float32, or uint16 scaled over each range.")]
 ByteOrder = Annotated[str, Option("--byte-order", metavar="ORDER", help="Of a float: ABCD, CDAB, BADC or DCBA.")]
@@ -49,6 +57,7 @@ def serve(
     out: options.RunOutput = None,
     force: options.Force = False,
     json: options.Json = False,
+    web: WebPort = None,
 ) -> None:
     """Run a scenario as a live plant, until its end or Ctrl-C."""
     from twin.engine.simulation import Twin
@@ -66,7 +75,7 @@ def serve(
         check_output(out, force)
     if host == "localhost":
         host = LOOPBACK
-    if port is None:
+    if port is None and web is None:
         port = _MODBUS_PORT
     announcements = sys.stderr if json else sys.stdout
     servers: list[LoopThread] = []
@@ -74,7 +83,8 @@ def serve(
     def announce() -> None:
         pace = "in lock-step" if lock_step else f"at speed {speed:g}"
         for server in servers:  # they are open by now, so their ports are known
-            line = f"Serving {scenario} on {server.address}, {pace}. Ctrl-C ends the run."
+            comma = "" if server.flag == "--web" else ","  # it would be copied with the link
+            line = f"Serving {scenario} on {server.address}{comma} {pace}. Ctrl-C ends the run."
             print(line, file=announcements, flush=True)
 
     with redirect_stdout(sys.stderr), ExitStack() as stack:  # what a plug-in prints must not spoil --json
@@ -88,6 +98,8 @@ def serve(
         pacer = Pacer(twin, desk, silence_seconds, announce, _log)
         if port is not None:
             servers.append(_modbus_server(desk, host, port, encoding, byte_order))
+        if web is not None:
+            servers.append(_web_server(twin, header, desk, pacer, host, web))
         stack.enter_context(_stopped_by_signals(pacer.stop))
         for server in servers:
             stack.enter_context(server)
@@ -107,6 +119,20 @@ def _modbus_server(desk: "Desk", host: str, port: int, encoding: str, byte_order
     register_map = RegisterMap(desk.compiled, encoding, byte_order, desk.read_only)
     _warn_if_exposed("Modbus has no authentication", host, desk)
     return Server(Panel(desk, register_map), host, port, _log)
+
+
+def _web_server(twin: "Twin", header: "Header", desk: "Desk", pacer: "Pacer", host: str, port: int) -> "LoopThread":
+    from twin.control_room.server import ControlRoom
+    from twin.live.board_feed import board_for, refresh
+
+    _warn_if_exposed("the control room is plain HTTP, so its token can be overheard", host, desk)
+    lasts = twin.scenario.duration / desk.speed
+    if lasts < _TIME_TO_OPEN and not desk.lock_step:
+        _log(f"note: this run may end in {lasts:.2g} s. For time to watch it, lower --speed or lengthen --duration.")
+    twin.records_parameters = not desk.read_only
+    board = board_for(twin, header)
+    pacer.displays.append(partial(refresh, board, twin))
+    return ControlRoom(board, desk, host, port)
 
 
 def _log(message: str) -> None:

@@ -26,7 +26,6 @@ _NOTHING: Mapping[str, float] = {}
 class Cursor(NamedTuple):
     """How much of a board a reader has seen."""
 
-    version: int = -1
     edition: int = -1  # of the history
     rows: int = 0
     events: int = 0
@@ -88,7 +87,7 @@ class Board:
         self.flowsheet = header.flowsheet
         self.sheet = describe(header, briefing, signals)
         self.sheet.update(columns=self.columns, estimators=list(estimators), truth=truth, shadow=shadow)
-        self.sheet.update(duration=duration, mostEvents=MOST_EVENTS, mostRecords=MOST_RECORDS)
+        self.sheet.update(run=header.id, duration=duration, mostEvents=MOST_EVENTS, mostRecords=MOST_RECORDS)
 
         self._period = briefing.period
         self._estimators = list(estimators)
@@ -99,7 +98,6 @@ class Board:
         spacing = briefing.step if briefing.batch else max(briefing.step, briefing.period / _ROWS_IN_A_PERIOD)
 
         self._lock = threading.Lock()
-        self._version = 0
         self._time = 0.0
         self._present: dict[str, Any] = {}
         self._history = History(len(self.columns), spacing)
@@ -169,7 +167,6 @@ class Board:
         """Mark the run as over. `failure` is the reason, if it did not end in good order."""
         with self._lock:
             self._ending = failure
-            self._version += 1
 
     def on_event(self, event: Event) -> None:
         """Log an event."""
@@ -178,24 +175,17 @@ class Board:
                 self._note_failure(event)
             else:
                 self._log(event)
-            self._version += 1
 
     def on_record(self, table: str, row: Mapping[str, float]) -> None:
         """Keep a row of one of the plant's own tables, such as a finished heat."""
         with self._lock:
             self._records.add({"table": table, "cells": [(name, float(value)) for name, value in row.items()]})
-            self._version += 1
 
     def on_action(self, time: float, commands: Mapping[str, float]) -> None:
         """Nothing to do: `show` brings the commands."""
 
     def on_estimate(self, time: float, estimator: str, estimate: Estimate) -> None:
         """Nothing to do: `show` brings the estimates."""
-
-    @property
-    def version(self) -> int:
-        """A number that grows with every change."""
-        return self._version
 
     def news(self, seen: Cursor | None = None) -> News:
         """What has changed since a cursor. Without one, everything."""
@@ -204,7 +194,7 @@ class Board:
             history = self._history
             first_row = seen.rows if seen.edition == history.edition else 0
             times, rows = history.rows_from(first_row)
-            cursor = Cursor(self._version, history.edition, history.count, self._events.total, self._records.total)
+            cursor = Cursor(history.edition, history.count, self._events.total, self._records.total)
             present = self._present
             now = {
                 "time": self._time,
@@ -261,7 +251,6 @@ class Board:
             self._standing[key] = (alarm, since)
         for alarm, _ in before.values():
             self._log(Event(self._time, self._time, "cleared", alarm.kind, alarm.subject))
-        self._version += 1
 
     def _log(self, event: Event) -> None:
         self._events.add({**event._asdict(), "note": event.note[:_LONGEST_NOTE]})

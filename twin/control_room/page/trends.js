@@ -1,0 +1,125 @@
+// Which trends there are, and over what time.
+
+import { Chart } from "./chart.js";
+import { button, byId, html, option, svg } from "./dom.js";
+import { DAY, HOUR, isKnown, lasting, MINUTE } from "./words.js";
+
+const WINDOWS = [MINUTE, 2 * MINUTE, 5 * MINUTE, 15 * MINUTE, 30 * MINUTE, HOUR, 2 * HOUR, 4 * HOUR, 8 * HOUR, DAY, 7 * DAY];
+const USUAL_PERIODS = { continuous: 200, batch: 4 }; // control periods in the window at first
+const WHOLE_RUN = "whole";
+const MOST_PINNED = 12;
+const PEN_NAMES = { reading: "reading", estimate: "estimate", setpoint: "set-point", command: "command", proposal: "shadow", truth: "truth" };
+
+export class Trends {
+  #pinned = new Map(); // by signal
+  #penKey = "";
+
+  constructor(run) {
+    this.run = run;
+    this.charts = [...this.#plantCharts(), ...this.#valveCharts(), ...this.#costCharts()];
+    byId("charts").append(...this.charts.map((chart) => chart.element));
+    byId("charts").addEventListener("scroll", () => this.draw());
+    this.#listWindows();
+  }
+
+  /** Put a trend of one signal first. */
+  pin(name) {
+    this.#unpin(name);
+    if (this.#pinned.size === MOST_PINNED) this.#unpin(this.#pinned.keys().next().value);
+    const remove = () => {
+      this.#unpin(name);
+      byId("charts").focus();
+      this.draw();
+    };
+    const close = button("×", remove, { class: "plain close", "aria-label": `Remove the trend of ${name}` });
+    const chart = this.#chart(name, [this.run.signals.get(name)], [close]);
+    chart.isPinned = true;
+    this.#pinned.set(name, chart);
+    byId("charts").prepend(chart.element);
+    byId("charts").scrollTop = 0;
+    this.draw();
+  }
+
+  draw() {
+    const { time } = this.run.now;
+    const chosen = byId("window").value;
+    const width = chosen === WHOLE_RUN ? Math.max(time, 1) : Number(chosen);
+    const from = Math.max(time - width, 0);
+    const charts = [...this.#pinned.values(), ...this.charts];
+    charts.forEach((chart) => chart.gather(from, from + width));
+    this.#drawPenKey(charts);
+    const view = byId("charts").getBoundingClientRect();
+    const isInView = ({ element }) => {
+      const { top, bottom } = element.getBoundingClientRect();
+      return bottom > view.top && top < view.bottom;
+    };
+    charts.filter(isInView).forEach((chart) => chart.draw());
+  }
+
+  #unpin(name) {
+    this.#pinned.get(name)?.element.remove();
+    this.#pinned.delete(name);
+  }
+
+  #listWindows() {
+    const { period, batch, duration } = this.run.sheet;
+    const usual = period * USUAL_PERIODS[batch ? "batch" : "continuous"];
+    const wanted = Math.min(usual, isKnown(duration) ? duration : Infinity);
+    const select = byId("window");
+    select.append(...WINDOWS.map((width) => option(lasting(width), width)), option("whole run", WHOLE_RUN));
+    select.value = WINDOWS.find((width) => width >= wanted) ?? WHOLE_RUN;
+    select.addEventListener("change", () => this.draw());
+  }
+
+  /** A trend of the plant's whose signals have several units becomes a chart for each. */
+  #plantCharts() {
+    return this.run.sheet.trends.flatMap(({ title, signals: names }) => {
+      const signals = names.map((name) => this.run.signals.get(name));
+      const units = new Set(signals.map((signal) => signal.unit));
+      return [...units].map((unit) => {
+        const ofUnit = signals.filter((signal) => signal.unit === unit);
+        return this.#chart(units.size > 1 && ofUnit.length === 1 ? ofUnit[0].name : title, ofUnit);
+      });
+    });
+  }
+
+  #valveCharts() {
+    const { controls, trends } = this.run.sheet;
+    const drawn = new Set(trends.flatMap((trend) => trend.signals));
+    const others = controls.filter(({ name }) => !drawn.has(name));
+    return others.map(({ name }) => this.#chart(name, [this.run.signals.get(name)]));
+  }
+
+  #costCharts() {
+    const { kpiUnits, truth } = this.run.sheet;
+    const cost = { name: "cost", unit: new Map(kpiUnits).get("cost") ?? "", span: [0, 0] };
+    return truth ? [new Chart(this.run, "Cost so far", [cost], [[{ source: "kpi", name: "cost" }]])] : [];
+  }
+
+  #chart(title, signals, tools) {
+    return new Chart(this.run, title, signals, signals.map(pensOf), tools);
+  }
+
+  #drawPenKey(charts) {
+    const inUse = new Set(charts.flatMap((chart) => chart.lines.map((line) => line.source)));
+    const sources = Object.keys(PEN_NAMES).filter((source) => inUse.has(source));
+    if (sources.join() === this.#penKey) return;
+    this.#penKey = sources.join();
+    const sample = (source) => svg("svg", { width: 22, height: 8 }, svg("path", { class: `pen ${source} shade-0`, d: "M0 4H22" }));
+    byId("pens").replaceChildren(...sources.map((source) => html("span", {}, sample(source), PEN_NAMES[source])));
+  }
+}
+
+/** Every line that a signal may have, from the back to the front. */
+function pensOf({ name, tags, setpoint }) {
+  const [mainTag, ...otherTags] = tags;
+  return [
+    { source: "truth", name },
+    { source: "proposal", name },
+    { source: "command", name },
+    { source: "setpoint", name: setpoint ?? name },
+    ...otherTags.map((tag) => ({ source: "reading", name: tag, isSecond: true })),
+    { source: "estimate", name },
+    { source: "reading", name: mainTag },
+  ].filter((pen) => pen.name !== undefined);
+}
