@@ -93,6 +93,21 @@ def _would_take(factory: Any, options: Mapping[str, Any]) -> bool:
     return takes_any_option(factory) or any(key in options for key in parameters_of(factory))
 
 
+def checked_estimators(given: Sequence[Part], needed: Mapping[Any, Any]) -> list[tuple[Part, Any]]:
+    """The estimators that were given, and then the others that an agent needs. Each comes with its default options."""
+    given_names = [label(part) for part in given]
+    added = {label(part): part for part in needed if label(part) not in given_names}
+    defaults = {label(part): options for part, options in needed.items()}
+    estimators = []
+    for part in [*given, *added.values()]:
+        name = label(part)
+        if given_names.count(name) > 1:
+            raise InputError(f"the estimator '{name}' is given twice. Remove one.")
+        check_in_front(part, running=[*given_names, *added])
+        estimators.append((part, defaults.get(name)))
+    return estimators
+
+
 def check_in_front(estimator: Part, running: Sequence[str]) -> None:
     """Refuse an estimator that is to get its readings from another, if that other is not running."""
     in_front = choice_of(estimator).estimator
@@ -119,6 +134,21 @@ def checked_action(
     if not math.isfinite(sum(commands)):
         return Failure(f"its action {dict(action)} is not finite")
     return commands
+
+
+def commands_or_fallback(
+    action: Any, controls: Sequence[str], last: Mapping[str, float], agent_name: str
+) -> tuple[list[float], Failure | None]:
+    """The command to each control, and the failure if there was one. After that, its fallback or the last ones."""
+    commands = checked_action(action, controls, last, agent_name)
+    if not isinstance(commands, Failure):
+        return commands, None
+    failure = commands
+    fallback = {} if failure.fallback is None else failure.fallback
+    commands = checked_action(fallback, controls, last, agent_name)
+    if isinstance(commands, Failure):
+        return [last[name] for name in controls], Failure(f"{failure.reason}, and its fallback is not finite")
+    return commands, failure
 
 
 def _is_number(value: object) -> bool:

@@ -2,8 +2,10 @@
 
 import math
 from enum import IntEnum
+from heapq import heappush
 
 import simpy
+from simpy.events import NORMAL
 
 from twin.base.durations import TICKS_PER_SECOND, ticks
 
@@ -42,5 +44,11 @@ class Clock(simpy.Environment):
         # Mark it as triggered in the way of simpy.Timeout, which cannot be used because it takes no priority.
         event._ok = True
         event._value = None
-        self.schedule(event, turn, delay)  # type: ignore[arg-type]
+        heappush(self._queue, (self._now + delay, turn, next(self._eid), event))  # type: ignore[misc]
         return event
+
+    def schedule(self, event: simpy.Event, priority: int = NORMAL, delay: float = 0) -> None:
+        """Queue one of SimPy's own events. A timeout that a plant's operations make is rounded to a whole tick."""
+        if delay and delay < math.inf:
+            delay = round(delay)
+        heappush(self._queue, (self._now + delay, priority, next(self._eid), event))  # type: ignore[misc]

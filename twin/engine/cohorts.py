@@ -1,5 +1,7 @@
 """Replicas that began their runs at the same instant, and so share the processes of their upsets and estimators."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from twin.engine.clock import Clock
@@ -11,6 +13,7 @@ class Cohort:
 
     Attributes:
         members: For each replica of the batch, whether it belongs.
+        clock: The clock that they live by.
         is_paused: While this is true the processes keep time, and change nothing.
     """
 
@@ -18,7 +21,7 @@ class Cohort:
         """`last` is the tick of their own runs after which nothing more happens to them."""
         self.members = members
         self.is_paused = False
-        self._clock = clock
+        self.clock = clock
         self._origin = clock.tick
         self._last = last
         self._stretches = stretches(members)
@@ -26,7 +29,7 @@ class Cohort:
     @property
     def tick(self) -> int:
         """The ticks since their runs began."""
-        return self._clock.tick - self._origin
+        return self.clock.tick - self._origin
 
     @property
     def is_over(self) -> bool:
@@ -49,6 +52,13 @@ class Cohort:
         """Let some replicas leave."""
         self.members[replicas] = False
         self._stretches = stretches(self.members)
+
+
+def mask_of(replicas: Sequence[int], count: int) -> np.ndarray:
+    """For each of `count` replicas, whether it is among some."""
+    chosen = np.zeros(count, bool)
+    chosen[replicas] = True
+    return chosen
 
 
 def stretches(chosen: np.ndarray) -> list[range]:

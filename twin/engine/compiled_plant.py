@@ -50,6 +50,16 @@ def compile_plant(plant: Plant) -> CompiledPlant:
     )
 
 
+@lru_cache(maxsize=_PLANTS_KEPT)
+def compile_jumps(plant: Plant) -> dict[str, Native]:
+    """Compile each of a plant's jumps, from states and givens to the states after it."""
+    jumps = {}
+    for counter, function in plant.model.jump_functions.items():
+        states, givens = function.sx_in()
+        jumps[counter] = Native(states, givens, casadi.densify(function(states, givens)))
+    return jumps
+
+
 def _trace_tallies(plant: Plant, values: casadi.SX) -> dict[str, Scalar]:
     """The rate of `cost`, of the plant's other tallies, and of `violations`."""
     tallies = trace_tally(plant.model, plant.tally, values)

@@ -1,8 +1,7 @@
 """The estimators in a simulation: handing them the readings, updating them and scoring them against the truth."""
 
 from collections.abc import Mapping
-from itertools import chain
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -11,25 +10,15 @@ from twin.control.estimator_runner import EstimatorRunner
 from twin.control.events import Watcher
 from twin.control.protocols import Estimate, Failure, View
 from twin.engine.arguments import checked_period
-from twin.engine.clock import Clock, Turn
+from twin.engine.clock import Turn
 from twin.engine.cohorts import Cohort
 from twin.engine.compiled_scenario import CompiledScenario
 from twin.engine.state import PlantState
+from twin.engine.timelines import Timeline
 from twin.modelling.operations import Process
 
 Runners = list[EstimatorRunner]
 """One estimator's runner for each replica."""
-
-
-class Sample(NamedTuple):
-    """An on-demand tag's measurement of a batch."""
-
-    truth: float
-    reading: float
-
-
-Batches = dict[int, dict[str, Sample]]
-"""The first samples of the recent batches, by the batch's number and the tag."""
 
 
 class Host(Protocol):
@@ -37,10 +26,9 @@ class Host(Protocol):
 
     compiled: CompiledScenario
     plant_state: PlantState
-    clock: Clock
     watchers: list[Watcher]
-    batches: Batches
 
+    def timeline_of(self, replica: int) -> Timeline: ...
     def view(self, replica: int = 0) -> View: ...
     def fail(self, replica: int, kind: str, name: str, failure: Failure) -> None: ...
 
@@ -51,25 +39,25 @@ def deliver(estimators: Mapping[str, Runners], rows: np.ndarray, replicas: np.nd
         if len(runners) == 1:
             runners[0].inbox.append(rows)
             continue
-        for replica, runner in enumerate(runners):
-            runner.inbox.append(rows[replicas == replica])
+        for replica in np.unique(replicas).tolist():
+            runners[replica].inbox.append(rows[replicas == replica])
 
 
 def update_periodically(twin: Host, cohort: Cohort, runners: Runners) -> Process:
     """The process of one estimator in a continuous plant."""
     period = ticks(checked_period(runners[cohort.numbers()[0]].period, twin.compiled.scenario))
-    yield twin.clock.after(0, Turn.ESTIMATORS)
+    yield cohort.clock.after(0, Turn.ESTIMATORS)
     while not cohort.is_over:
-        if not cohort.is_paused:
-            update(twin, runners, cohort.present())
-        yield twin.clock.after(period, Turn.ESTIMATORS)
+        for replicas in cohort.present():
+            update(twin, runners, replicas)
+        yield cohort.clock.after(period, Turn.ESTIMATORS)
 
 
-def update(twin: Host, runners: Runners, stretches: list[range]) -> None:
+def update(twin: Host, runners: Runners, replicas: range) -> None:
     """Update one estimator in some replicas, with all that has arrived by now."""
-    twin.plant_state.observe()
-    twin.plant_state.publish()
-    for replica in chain(*stretches):
+    twin.plant_state.observe_only(replicas)
+    twin.plant_state.publish(replicas)
+    for replica in replicas:
         runner = runners[replica]
         result = runner.update(twin.view(replica))
         if isinstance(result, Failure):
@@ -100,7 +88,7 @@ def evidence(twin: Host, estimate: Estimate, replica: int, held: np.ndarray) -> 
     compiled = twin.compiled
     truth = truth.copy()
     readings = np.full(len(held), np.nan)
-    for tag, sample in twin.batches.get(estimate.batch, {}).items():
+    for tag, sample in twin.timeline_of(replica).samples.first_of(estimate.batch).items():
         signal = str(compiled.sensors[tag].signal)
         truth[compiled.model.index[signal]] = sample.truth
         readings[compiled.tag_index[tag]] = sample.reading

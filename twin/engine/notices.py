@@ -34,7 +34,7 @@ def real_occurrences(shape: str, upset: Disturbance | Fault, seed: int, horizon:
 
 def give_notices(plant_state: PlantState, cohort: Cohort, upset: Disturbance, notice: Notice, replica: int) -> Process:
     """Show each announcement of a disturbance in one replica. The next waits until the last is withdrawn."""
-    clock = plant_state.clock
+    clock = cohort.clock
     horizon = ticks(plant_state.compiled.scenario.duration)
     for announcement in _announcements(upset, notice, plant_state.seeds[replica], horizon):
         if announcement.withdrawn <= cohort.tick:

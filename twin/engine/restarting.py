@@ -10,25 +10,27 @@ from twin.base.durations import ticks
 from twin.base.errors import SimulationError
 from twin.control.estimator_runner import EstimatorRunner
 from twin.engine.arguments import checked_seeds
-from twin.engine.cohorts import Cohort
+from twin.engine.cohorts import Cohort, mask_of, stretches
 from twin.engine.compiled_scenario import CompiledScenario
-from twin.engine.layout import HALTED
+from twin.engine.layout import ENDLESS, HALTED
 from twin.engine.occurrences import occurrences
+from twin.engine.own_clocks import OwnClocksState
 from twin.engine.simulation import Twin
+from twin.engine.timelines import Timeline
 from twin.engine.upset_processes import start_upsets
 from twin.scenario.upsets import Disturbance
 
 
 class RestartableTwin(Twin):
-    """All replicas share one clock and one compiled step, but each counts its time from its own start.
+    """All replicas share one compiled step, but each counts its time from its own start.
 
-    A replica that runs away is halted, and the others go on. A plant with operations has only one replica, and
-    starts again in a new simulation.
+    A replica that runs away is halted, and the others go on. If the plant has operations, each run has a timeline of
+    its own. Otherwise all share one, and each run that starts joins it.
 
     Args:
         compiled: The scenario.
         seeds: The seed of each replica.
-        variant: The scenario with other true parameters or starting values, which the replicas start from.
+        variants: For each replica, the scenario with the true parameters and starting values that it starts from.
         factors: Steps that multiply parameters. They are made before the plant's operations first look.
         estimators: As for `Twin`.
         needs: As for `Twin`.
@@ -36,47 +38,51 @@ class RestartableTwin(Twin):
     Attributes:
         divergences: Why each replica that has run away did so.
         variants: The scenario that each replica started from.
-        past_commands: If the plant has operations, all that `decide` has been given.
+        past_commands: If the plant has operations, all that `decide` has been given in each replica's run. Each
+            entry is a whole batch's commands.
     """
 
     def __init__(
         self,
         compiled: CompiledScenario,
         seeds: Sequence[int],
-        variant: CompiledScenario,
+        variants: Sequence[CompiledScenario],
         factors: Sequence[Disturbance] = (),
         estimators: Sequence[Part] = (),
         needs: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
         self.divergences: dict[int, str] = {}
-        self.variants = [variant] * len(seeds)
-        self.past_commands: list[np.ndarray] = []
+        self.variants = list(variants)
+        self.past_commands: list[list[np.ndarray]] = [[] for _ in seeds]
         self.factors = factors
         self.has_operations = compiled.plant.operations is not None
         self._cohorts: list[Cohort] = []
         self._estimator_parts: dict[str, tuple[Part, Any]] = {}  # each with its default options
         super().__init__(compiled, seed=seeds, estimators=estimators, needs=needs)
 
-    def decide(self, commands: np.ndarray | None) -> bool:
-        """Give any commands, and run to the next decision. False if the clock has stopped first."""
-        if self.has_operations and self.divergences:
-            return False
-        try:
-            if commands is not None:
-                if self.has_operations:
-                    self.past_commands.append(commands)
-                self.command(commands)
-            return self._run_to_decision(self.end)
-        except SimulationError as error:
-            if not self.has_operations:
-                raise
-            self.divergences[0] = str(error)  # operations cannot go on from values that are not sound
-            self.halt([0])
-            return False
+    def decide(self, commands: np.ndarray | None, replicas: list[int] | None = None) -> bool:
+        """Give any commands, and run to the next decision. False if some timeline has stopped first.
+
+        If the plant has operations, `replicas` can name the only ones that are to go on. `commands` has a row for
+        each replica of the batch all the same.
+        """
+        if self.has_operations:
+            return self._decide_apart(commands, replicas)
+        if commands is not None:
+            self._command(self.plant_state.replicas, commands)
+        return self._run_to_decision(ENDLESS)
+
+    def stopped(self) -> np.ndarray:
+        """For each replica, whether its timeline has stopped short of a decision."""
+        return np.array([not self.timeline_of(replica).is_deciding for replica in self.plant_state.replicas])
 
     def halt(self, replicas: list[int]) -> None:
         """Leave some replicas as they are, while the others go on."""
         self.plant_state.arrays.progress["last"][replicas] = HALTED
+        if self.has_operations:
+            for replica in replicas:
+                self.timelines[replica].halt()
+            return
         for cohort in self._cohorts:
             if cohort.members[replicas].any():
                 cohort.release(replicas)
@@ -92,25 +98,57 @@ class RestartableTwin(Twin):
             self.seeds[replica] = seed
             self.variants[replica] = variant
             self.failures[replica] = 0
+            self.past_commands[replica] = []
+            self.divergences.pop(replica, None)
             for name, (part, defaults) in self._estimator_parts.items():
                 self.runners[name][replica] = self._new_runner(part, defaults, replica)
         self.plant_state.restart(replicas, variant)
-        self._start_cohort(replicas)
-        self._start_decisions()
-        self.decide(None)
+        if self.has_operations:
+            self._start_own_timelines(replicas)
+        else:
+            self._start_cohort(replicas)
+            self.timelines[0].start_decisions(ticks(self.period))
+        self.decide(None, replicas)
+
+    def _decide_apart(self, commands: np.ndarray | None, replicas: list[int] | None) -> bool:
+        plant_state = self.plant_state
+        assert isinstance(plant_state, OwnClocksState)
+        chosen = plant_state.replicas if replicas is None else replicas
+        going = [replica for replica in chosen if not self.timelines[replica].is_halted]
+        if commands is not None:
+            for replica in going:
+                self.past_commands[replica].append(commands)
+            for stretch in stretches(mask_of(going, len(self.seeds))):
+                self._command(stretch, commands[stretch.start : stretch.stop])
+        timelines = [self.timelines[replica] for replica in going]
+        plant_state.run(timelines, ENDLESS, self._lose)
+        return len(going) > 0 and all(timeline.is_deciding for timeline in timelines)
+
+    def _lose(self, timeline: Timeline, error: SimulationError) -> None:
+        """Operations cannot go on from values that are not sound."""
+        self.divergences[timeline.replicas.start] = str(error)
+        self.halt([timeline.replicas.start])
+
+    def _needs_own_clocks(self) -> bool:
+        return self.has_operations
+
+    def _start_own_timelines(self, replicas: list[int]) -> None:
+        for replica in replicas:
+            self._apply_factors(replica)
+            self.timelines[replica] = Timeline(range(replica, replica + 1), self.plant_state.last)
+            self._start_timeline(self.timelines[replica])
 
     def _start_cohort(self, replicas: list[int]) -> Cohort:
-        members = np.zeros(len(self.seeds), bool)
-        members[replicas] = True
-        cohort = self._new_cohort(members)
+        cohort = self._new_cohort(self.timelines[0], replicas)
         start_upsets(self.plant_state, cohort, self.report)
         self._start_estimators(cohort)
         self.end = self.clock.tick + self.plant_state.last
         return cohort
 
-    def _new_cohort(self, members: np.ndarray) -> Cohort:
-        cohort = Cohort(self.clock, members, self.plant_state.last)
-        self._cohorts.append(cohort)
+    def _new_cohort(self, timeline: Timeline, replicas: Sequence[int]) -> Cohort:
+        cohort = Cohort(timeline.clock, mask_of(replicas, len(self.seeds)), self.plant_state.last)
+        if not self.has_operations:  # whose processes stop with their timeline
+            self._cohorts.append(cohort)
         return cohort
 
     def _new_runner(self, part: Part, defaults: Any, replica: int) -> EstimatorRunner:
@@ -127,21 +165,24 @@ class RestartableTwin(Twin):
         plant_state.arrays.progress["last"] = plant_state.last
         if not self.has_operations:
             plant_state.divergences = self.divergences
-        if self.variants[0] is not self.compiled:
-            plant_state.restart(list(plant_state.replicas), self.variants[0])
-        if self.factors:
-            self._apply_factors()
+        for variant in dict.fromkeys(self.variants):
+            if variant is not self.compiled:
+                plant_state.restart([replica for replica, own in enumerate(self.variants) if own is variant], variant)
+        for replica in plant_state.replicas if self.factors else ():
+            self._apply_factors(replica)
 
-    def _apply_factors(self) -> None:
-        """Multiply the one replica's true parameters by their drawn factors."""
+    def _apply_factors(self, replica: int) -> None:
+        """Multiply a replica's true parameters by their drawn factors."""
+        if not self.factors:
+            return
         plant_state = self.plant_state
-        model = plant_state.true_model(0) if plant_state.drawn else self.variants[0].model
+        model = plant_state.true_model(replica) if plant_state.drawn else self.variants[replica].model
         values = {}
         for step in self.factors:
             signal = model[str(step.signal)]
-            factor = next(occurrences("step", step, self.seeds[0], self.end)).factor
+            factor = next(occurrences("step", step, self.seeds[replica], plant_state.last)).factor
             values[signal.name] = min(max(signal.nominal * factor, signal.low), signal.high)
-        plant_state.start_from(list(values), np.array([list(values.values())]), model)
+        plant_state.start_from(list(values), np.array([list(values.values())]), model, replica)
         for target, name in enumerate(self.compiled.targets):
             if name in values:
-                plant_state.arrays.target_states["base"][0, target] = values[name]
+                plant_state.arrays.target_states["base"][replica, target] = values[name]

@@ -2,42 +2,38 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import simpy
 
 from twin.base.durations import spell
-from twin.base.errors import InputError, SimulationError, require
+from twin.base.errors import SimulationError, require, unknown
 from twin.control.events import Event, Watcher
-from twin.engine.clock import Clock
+from twin.engine.compiled_plant import compile_jumps
 from twin.engine.compiled_scenario import CompiledScenario
-from twin.engine.estimation import Batches, Sample
+from twin.engine.shop_kernel import GROUP_ROW, SENSOR_ROW, apply_jump
 from twin.engine.state import PlantState
 from twin.engine.streams import Stream
+from twin.engine.timelines import Timeline
 from twin.modelling.failures import explain
 from twin.modelling.operations import Process
-from twin.scenario.schema import Scenario
 
-_ONLY_REPLICA = range(1)
-_BATCHES_KEPT = 64  # how far back an estimate of a batch can still be scored
 _DRAWS_PER_REPEAT = 2**32  # keeps a repeated sample's draws apart from those of every batch
+_STREAMS_KEPT = 256
 _WHERE = "the plant's operations"  # for error messages
 
 
 class Host(Protocol):
     """What a `Shop` needs of the simulation that it runs in."""
 
-    scenario: Scenario
     compiled: CompiledScenario
     plant_state: PlantState
-    clock: Clock
     seeds: list[int]
-    end: int
     watchers: list[Watcher]
-    batches: Batches
 
-    def decision(self) -> Process: ...
+    def timeline_of(self, replica: int) -> Timeline: ...
+    def decision(self, timeline: Timeline) -> Process: ...
     def report(self, replicas: range, event: Event) -> None: ...
 
 
@@ -45,26 +41,33 @@ class Shop:
     """What a plant's `operations` process works with: the clock, the true values, the samples and the books.
 
     The engine makes one for each run, and hands it to `Plant.operations`. It sees and changes the truth, so no
-    agent or estimator gets it. `shop["name"]` is the true value of a signal or parameter, now.
+    agent or estimator gets it. `shop["name"]` is the true value of a signal or parameter, now. In a batch, each
+    replica has its own shop, with its own clock.
 
     Args:
         twin: The simulation that the operations run in.
+        replica: The number of the replica that they belong to.
 
     Attributes:
         clock: The SimPy environment, for resources and stores. It counts milliseconds, so wait with `wait`.
-
-    Raises:
-        InputError: If the simulation has more than one seed.
     """
 
-    def __init__(self, twin: Host) -> None:
-        if len(twin.seeds) > 1:
-            raise InputError(f"the plant '{twin.scenario.plant}' has operations, so it runs one seed at a time.")
+    def __init__(self, twin: Host, replica: int = 0) -> None:
         self._twin = twin
+        self._replica = replica
+        self._replicas = range(replica, replica + 1)
+        self._seed = twin.seeds[replica]
+        self._timeline = twin.timeline_of(replica)
         self._plant_state = twin.plant_state
         self._compiled = twin.compiled
-        self._model = twin.compiled.model
-        self.clock = twin.clock
+        self._places = twin.compiled.model.index
+        self._tallies = {name: column for column, name in enumerate(twin.compiled.code.tallies)}
+        self._streams: dict[str, Stream] = {}
+        self._tag_tables: dict[tuple[str, ...], tuple[list[str], np.ndarray]] = {}
+        # The kernel's own rows. A memoryview is quicker than an array, for one entry.
+        self._values: Any = twin.plant_state.arrays.values[replica].data
+        self._totals: Any = twin.plant_state.arrays.totals[replica].data
+        self.clock = self._timeline.clock
 
     @property
     def time(self) -> float:
@@ -107,17 +110,24 @@ class Shop:
         Returns:
             A stream with the methods `uniform`, `normal` and `exponential`.
         """
-        return Stream(self._twin.seeds[0], f"operations/{name}")
+        if name not in self._streams:
+            if len(self._streams) == _STREAMS_KEPT:  # as when each heat has a name of its own
+                self._streams.clear()
+            self._streams[name] = Stream(self._seed, f"operations/{name}")
+        return self._streams[name]
 
     def __getitem__(self, name: str) -> float:
         """A signal's or parameter's true value, now."""
-        values = self._present_values()
-        return float(values[self._place(name)])
+        self._bring_up_to_now()
+        try:
+            return self._values[self._places[name]]
+        except KeyError:
+            raise unknown("signal", name, self._places, _WHERE) from None
 
     def truth(self) -> dict[str, float]:
         """Return the true value of every signal and parameter, now, by name."""
         self._bring_up_to_now()
-        return self._plant_state.truth(0)
+        return self._plant_state.truth(self._replica)
 
     def set(self, values: Mapping[str, float]) -> None:
         """Change states, disturbances or parameters, now. A scenario's disturbances still act on top.
@@ -125,14 +135,16 @@ class Shop:
         Args:
             values: The new values by name, each in its signal's unit.
         """
-        vector = self._present_values()
+        self._bring_up_to_now()
+        places = self._places
         targets = self._compiled.targets
-        bases = self._plant_state.arrays.target_states["base"]
         for name, value in values.items():
-            vector[self._place(name)] = value
+            if name not in places:
+                raise unknown("signal", name, places, _WHERE)
+            self._values[places[name]] = value
             if name in targets:
-                bases[0, targets.index(name)] = value
-        self._plant_state.refresh(_ONLY_REPLICA)
+                self._plant_state.arrays.target_states["base"][self._replica, targets.index(name)] = value
+        self._plant_state.refresh(self._replicas)
 
     def jump(self, counter: str) -> None:
         """Apply one of the model's jumps to the states, and raise its counter by 1.
@@ -140,17 +152,16 @@ class Shop:
         Args:
             counter: The jump's name in `Model.jumps`, which is that of the disturbance that counts it.
         """
-        vector = self._present_values()
-        state_count = len(self._model.states)
-        states = vector[:state_count]
-        givens = vector[state_count : state_count + len(self._model.givens)]
-        after = self._model.jump_functions[counter](states, givens).full().ravel()
-        if not np.isfinite(after).all():
-            known = np.concatenate([states, givens])
-            cause = explain(self._model, known, self._model.jumps[counter]) or "Check its equations."
+        self._bring_up_to_now()
+        jumps = compile_jumps(self._compiled.plant)
+        require("jump", counter, jumps, _WHERE)
+        model = self._compiled.model
+        after = np.empty(len(model.states))
+        if not apply_jump(self._plant_state.packed.block, self._replica, jumps[counter].address, after):
+            known = np.array(self._values[: len(model.states) + len(model.givens)])
+            cause = explain(model, known, model.jumps[counter]) or "Check its equations."
             raise SimulationError(f"the jump '{counter}' at {spell(self.time)} is not finite. {cause}")
-        states[:] = after
-        self.set({counter: vector[self._place(counter)] + 1})
+        self.set({counter: self[counter] + 1})
 
     def sample(self, tags: Sequence[str], batch: int, repeat: int = 0) -> None:
         """Measure some on-demand tags, now. Those of one poll group share a frame, and so its delay or loss.
@@ -161,17 +172,13 @@ class Shop:
                 scored against the batch's first samples.
             repeat: How many times this batch has been sampled before, so that each sample has its own noise.
         """
-        vector = self._present_values()
-        sensors = self._compiled.sensors
-        first_samples = self._twin.batches.setdefault(batch, {})
-        for tag in tags:
-            require("tag", tag, self._compiled.scenario.sensors, _WHERE)
-            if tag not in sensors:
-                continue
-            reading = self._plant_state.sample(tag, batch + repeat * _DRAWS_PER_REPEAT)
-            truth = vector[self._place(str(sensors[tag].signal))]
-            first_samples.setdefault(tag, Sample(truth, reading))
-        self._twin.batches.pop(batch - _BATCHES_KEPT, None)
+        self._bring_up_to_now()
+        asked = tuple(tags)
+        if asked not in self._tag_tables:
+            self._tag_tables[asked] = _tag_table(self._compiled, asked)
+        enabled, table = self._tag_tables[asked]
+        results = self._plant_state.sample(self._replica, table, batch + repeat * _DRAWS_PER_REPEAT)
+        self._timeline.samples.add(batch, enabled, results)
 
     def decide(self) -> simpy.Event:
         """In a batch plant, update the estimators and then ask the agent, as in `yield shop.decide()`.
@@ -181,12 +188,12 @@ class Shop:
         Returns:
             The event to yield. After it, the agent's commands are in force.
         """
-        return self.clock.process(self._twin.decision())
+        return self.clock.process(self._twin.decision(self._timeline))
 
     @property
     def commands(self) -> dict[str, float]:
         """The last command to each input, by name."""
-        return self._plant_state.commands(0)
+        return self._plant_state.commands(self._replica)
 
     def delivered(self, name: str) -> float:
         """Find where an input comes to rest under its last command, for operations that do not wait for a scan.
@@ -201,7 +208,7 @@ class Shop:
         """
         require("input", name, self._compiled.inputs, _WHERE)
         row = self._compiled.input_row(name)
-        state = self._plant_state.arrays.actuator_states[0, row]
+        state = self._plant_state.arrays.actuator_states[self._replica, row]
         if state["stuck"]:
             return self[name]
         goal = state["gain"] * state["command"] + state["bias"]
@@ -219,13 +226,13 @@ class Shop:
         Raises:
             SimulationError: If the amount is not finite.
         """
-        tallies = self._compiled.code.tallies
-        require("tally", total, tallies, _WHERE)
+        if total not in self._tallies:
+            raise unknown("tally", total, self._tallies, _WHERE)
         self._bring_up_to_now()
         if not math.isfinite(amount):
-            when = f"at {spell(self.time)}, with seed {self._twin.seeds[0]}"
+            when = f"at {spell(self.time)}, with seed {self._seed}"
             raise SimulationError(f"{_WHERE} added {amount} to the tally '{total}' {when}. Check how it is computed.")
-        self._plant_state.arrays.totals[0, tallies.index(total)] += amount
+        self._totals[self._tallies[total]] += float(amount)
 
     def record(self, table: str, row: Mapping[str, float]) -> None:
         """Add a row to a table of the run file. Nothing happens if the run is not recorded.
@@ -234,8 +241,9 @@ class Shop:
             table: The table's name, such as "heats".
             row: The values by column. Every row of a table has the same columns.
         """
-        for watcher in self._twin.watchers:
-            watcher.on_record(table, row)
+        if self._replica == 0:
+            for watcher in self._twin.watchers:
+                watcher.on_record(table, row)
 
     def announce(self, kind: str, duration: float = 0.0, size: float = math.nan, note: str = "") -> None:
         """Record an event that starts now. It is listed among the run's events, and changes nothing.
@@ -247,22 +255,32 @@ class Shop:
             note: Free text.
         """
         event = Event(self.time, self.time + duration, "operation", kind, size=size, note=note)
-        self._twin.report(_ONLY_REPLICA, event)
+        self._twin.report(self._replicas, event)
 
     def finish(self) -> None:
         """End the run now, as when the order book is done."""
-        self._twin.end = self.clock.tick
-
-    def _place(self, name: str) -> int:
-        if name not in self._model.index:
-            require("signal", name, self._model.index, _WHERE)
-        return self._model.index[name]
+        self._timeline.end = self.clock.tick
 
     def _bring_up_to_now(self) -> None:
-        self._plant_state.settle(_ONLY_REPLICA)
-        self._plant_state.refresh(_ONLY_REPLICA)
+        """Once an instant is enough, since whatever changes the plant also refreshes its outputs."""
+        timeline = self._timeline
+        now = self.clock.tick
+        if timeline.settled_at == now:
+            return
+        if timeline.is_halted:  # Python is closing the process, whose `finally` must not reach the replica's next run
+            raise GeneratorExit
+        self._plant_state.settle(self._replicas)
+        self._plant_state.refresh(self._replicas)
+        timeline.settled_at = now
 
-    def _present_values(self) -> np.ndarray:
-        """The value vector as of now. It is the kernel's own, and not a copy."""
-        self._bring_up_to_now()
-        return self._plant_state.arrays.values[0]
+
+def _tag_table(compiled: CompiledScenario, tags: Sequence[str]) -> tuple[list[str], np.ndarray]:
+    """Those of some tags that are enabled, and the table from which the kernel samples them."""
+    instruments = compiled.instruments
+    for tag in tags:
+        require("tag", tag, compiled.scenario.sensors, _WHERE)
+    enabled = [tag for tag in tags if tag in compiled.sensors]
+    table = np.empty((len(enabled), 2), np.int64)
+    table[:, GROUP_ROW] = [instruments.group_row(compiled.sensors[tag].group) for tag in enabled]
+    table[:, SENSOR_ROW] = [instruments.rows[tag] for tag in enabled]
+    return enabled, table

@@ -11,34 +11,35 @@ import numpy as np
 
 from twin.base.choices import Part, label, option_names
 from twin.base.durations import TICKS_PER_SECOND, seconds, ticks
-from twin.base.errors import InputError, require
+from twin.base.errors import InputError, SimulationError, require
 from twin.control.construction import build, fresh
 from twin.control.estimator_runner import EstimatorRunner
 from twin.control.events import Event, Watcher
 from twin.control.own_estimators import HasOwnEstimators
 from twin.control.protocols import Briefing, Estimate, Failure, View
-from twin.control.remarks import Remarks, tell_listener
 from twin.engine import estimation
 from twin.engine.arguments import (
-    check_in_front,
-    checked_action,
+    checked_estimators,
     checked_period,
     checked_seeds,
+    commands_or_fallback,
     period_of,
     warn_of_misspelt_options,
 )
-from twin.engine.clock import Clock, Turn
-from twin.engine.cohorts import Cohort
+from twin.engine.clock import Turn
+from twin.engine.cohorts import Cohort, mask_of, stretches
 from twin.engine.compiled_scenario import CompiledScenario
+from twin.engine.layout import ENDLESS
+from twin.engine.own_clocks import OwnClocksState
+from twin.engine.remarking import opening_remarks, remarks_of, report_remarks
 from twin.engine.shop import Shop
 from twin.engine.state import PlantState
 from twin.engine.streams import keys
+from twin.engine.timelines import Timeline
 from twin.engine.upset_processes import start_upsets
 from twin.modelling.operations import Process
 from twin.modelling.plant import Plant, Totals
 from twin.scenario.loading import ScenarioLike, load_scenario
-
-_NOT_SETTLED = "The search found no steady state of the drawn plant, so it starts where the model does."
 
 
 def kpis_from(plant: Plant, totals: Totals, failures: int) -> dict[str, float]:
@@ -62,6 +63,7 @@ class Twin:
             `Scenario`, or a `Plant`.
         seed: A whole number that decides every random draw. A sequence of seeds runs one *replica* of the plant
             for each, side by side. Replicas are numbered from 0, and each gives the same result as it would alone.
+            If the plant has operations, each replica has its own time, its own decisions and its own end.
         agent: The controller: a registered name, a class, an instance, or a function of the `View`. With None you
             give the commands yourself, and the scenario's own agent is not used.
         estimators: The estimators to run, each given like the agent. The scenario's own are not added.
@@ -103,11 +105,10 @@ class Twin:
         self.compiled = scenario
         self.scenario = scenario.scenario
         self.seeds = checked_seeds(seed)
-        self.clock = Clock()
-        self.end = ticks(self.scenario.duration)  # a plant's operations may bring it forward
-        self.plant_state = PlantState(self.compiled, self.clock, self.seeds)
+        self.timelines: list[Timeline] = []
+        self.plant_state = self._new_plant_state()
+        self.clock = self.plant_state.clock
         self.watchers: list[Watcher] = []
-        self.batches: estimation.Batches = {}
         self.by_hand: dict[str, float] = {}  # commands that take the place of those of every action
         self.records_parameters = False  # whether all are kept as truth, since an operator may disturb any
         self.failures = [0] * len(self.seeds)
@@ -115,12 +116,10 @@ class Twin:
         self.agent_seconds = 0.0  # the wall time that they took
         self._control_rows = np.array([self.compiled.input_row(name) for name in self.scenario.controls])
         self._command_shape = (len(self.seeds), len(self._control_rows))
-        self._decision_due = False
-        self._decision_series = 0
 
         self.agent_name = "external" if agent is None else label(agent)
         self.agents = self._build_agents(agent)
-        self._remarks = [remarks for remarks in map(Remarks, self.agents) if remarks]
+        self._remarks = remarks_of(self.agents)
         for built in self.agents:
             if isinstance(built, HasOwnEstimators):
                 built.keep_apart_from(estimators)
@@ -134,13 +133,13 @@ class Twin:
 
     @property
     def time(self) -> float:
-        """Seconds since the start of the run."""
-        return self.clock.time
+        """Seconds since the start of the run. Where replicas have their own times, it is the latest of them."""
+        return max(timeline.clock.time for timeline in self.timelines)
 
     @property
     def done(self) -> bool:
         """Whether the run is over: the scenario's duration is up, or the plant's operations have finished it."""
-        return self.clock.tick >= self.end
+        return all(timeline.is_over for timeline in self.timelines)
 
     @property
     def oracle(self) -> bool:
@@ -156,7 +155,7 @@ class Twin:
         Raises:
             SimulationError: If the plant's values run away or stop being finite.
         """
-        last = self.end if until is None else ticks(seconds(until))
+        last = ENDLESS if until is None else ticks(seconds(until))
         while self._run_to_decision(last):
             if self.agents:
                 self._ask_agents()
@@ -164,13 +163,15 @@ class Twin:
     def next_decision(self) -> bool:
         """Run to the next time at which the agent would decide.
 
+        Where replicas have their own times, each runs to its own next decision, or to its end.
+
         Returns:
-            True at a decision, and False if the run ended first.
+            True at a decision, and False if the run ended first in every replica.
 
         Raises:
             SimulationError: If the plant's values run away or stop being finite.
         """
-        return self._run_to_decision(self.end)
+        return self._run_to_decision(ENDLESS)
 
     def view(self, replica: int = 0, oracle: bool = False) -> View:
         """Show what an agent sees now.
@@ -198,7 +199,7 @@ class Twin:
         return View(own_time, readings, commands, estimates, truth=truth, failed=failed)
 
     def act(self, action: Mapping[str, float] | Failure) -> None:
-        """Command some controls by name, in every replica.
+        """Command some controls by name, in every replica. One that has finished before the others is left alone.
 
         Args:
             action: The commands, each in its input's unit. A control that is left out keeps its last command. After
@@ -208,8 +209,9 @@ class Twin:
         Raises:
             InputError: If the action is not a dictionary of numbers, or names something that is not a control.
         """
-        rows = [self._commands_for(action, replica) for replica in self.plant_state.replicas]
-        self.command(np.array(rows))
+        for replicas in self._commanded():
+            rows = [self._commands_for(action, replica) for replica in replicas]
+            self._command(replicas, np.array(rows))
 
     def command(self, commands: np.ndarray) -> None:
         """Command all controls from an array. This is quicker than `act`, and lets the replicas differ.
@@ -223,13 +225,8 @@ class Twin:
         """
         if commands.shape != self._command_shape:
             raise InputError(f"the commands must have the shape {self._command_shape}, not {commands.shape}.")
-        self.plant_state.command(self._control_rows, commands)
-        for runners in self.runners.values():
-            for replica, runner in enumerate(runners):
-                own_time = self.plant_state.own_tick(replica) / TICKS_PER_SECOND
-                runner.moves.append((own_time, self.plant_state.commands(replica)))
-        for watcher in self.watchers:
-            watcher.on_action(self.clock.time, self.plant_state.commands(0))
+        for replicas in self._commanded():
+            self._command(replicas, commands[replicas.start : replicas.stop])
 
     def set_setpoint(self, name: str, value: float) -> None:
         """Move one of the plant's set-points in every replica, now. The scenario's later changes still act on top.
@@ -315,6 +312,20 @@ class Twin:
 
     # For the other parts of the engine, and the shells around it.
 
+    @property
+    def end(self) -> int:
+        """The tick at which the run ends. A plant's operations may bring it forward."""
+        return max(timeline.end for timeline in self.timelines)
+
+    @end.setter
+    def end(self, tick: int) -> None:
+        for timeline in self.timelines:
+            timeline.end = tick
+
+    def timeline_of(self, replica: int) -> Timeline:
+        """The timeline that a replica lives by."""
+        return self.timelines[replica if len(self.timelines) > 1 else 0]
+
     def briefing_for(self, part: Part, replica: int = 0) -> Briefing:
         """The briefing of an agent or estimator. Its seed ignores any label, so that tunings of it stay paired."""
         own_name = option_names(part)[0]
@@ -329,14 +340,16 @@ class Twin:
             part = fresh(part)
         return build(kind, part, briefing, defaults)
 
-    def decision(self) -> Process:
+    def decision(self, timeline: Timeline) -> Process:
         """One decision of a batch plant, with the estimators' updates before it."""
-        yield self.clock.after(0, Turn.ESTIMATORS)
+        yield timeline.clock.after(0, Turn.ESTIMATORS)
         for runners in self.runners.values():
-            estimation.update(self, runners, [self.plant_state.replicas])
-        yield self.clock.after(0, Turn.AGENT)
-        self.plant_state.observe()
-        self._decision_due = not self.done
+            estimation.update(self, runners, timeline.replicas)
+        yield timeline.clock.after(0, Turn.AGENT)
+        if timeline.is_over:
+            self.plant_state.observe_only(timeline.replicas)
+        else:
+            timeline.is_deciding = True
 
     def evidence(self, estimate: Estimate, replica: int, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The truth and raw readings against which an estimate is scored: those of now, or of its batch."""
@@ -345,7 +358,8 @@ class Twin:
     def fail(self, replica: int, kind: str, name: str, failure: Failure) -> None:
         """Count and report the failure of an `agent` or `estimator`."""
         self.failures[replica] += 1
-        event = Event(self.time, self.time, "failure", kind, name, note=failure.reason)
+        now = self.timeline_of(replica).clock.time
+        event = Event(now, now, "failure", kind, name, note=failure.reason)
         self.report(range(replica, replica + 1), event)
 
     def report(self, replicas: range, event: Event) -> None:
@@ -360,6 +374,19 @@ class Twin:
 
     # Setting up.
 
+    def _new_plant_state(self) -> PlantState:
+        """The plant for all replicas, with the timelines that they live by."""
+        replicas = range(len(self.seeds))
+        end = ticks(self.scenario.duration)
+        if not self._needs_own_clocks():
+            self.timelines.append(Timeline(replicas, end))
+            return PlantState(self.compiled, self.timelines[0].clock, self.seeds)
+        self.timelines.extend(Timeline(range(replica, replica + 1), end) for replica in replicas)
+        return OwnClocksState(self.compiled, self.timelines, self.seeds)
+
+    def _needs_own_clocks(self) -> bool:
+        return self.compiled.plant.operations is not None and len(self.seeds) > 1
+
     def _build_agents(self, agent: Part) -> list[Any]:
         if agent is None:
             return []
@@ -367,17 +394,9 @@ class Twin:
 
     def _build_estimators(self, given: Sequence[Part], needed: Mapping[str, Any]) -> dict[str, estimation.Runners]:
         """The runners of the estimators that were given, and then of the others that the agent needs."""
-        given_names = [label(part) for part in given]
-        added = {label(part): part for part in needed if label(part) not in given_names}
-        defaults = {label(part): options for part, options in needed.items()}
         runners: dict[str, estimation.Runners] = {}
-        for part in [*given, *added.values()]:
-            name = label(part)
-            if name in runners:
-                raise InputError(f"the estimator '{name}' is given twice. Remove one.")
-            check_in_front(part, running=[*given_names, *added])
-            replicas = self.plant_state.replicas
-            runners[name] = [self._new_runner(part, defaults.get(name), replica) for replica in replicas]
+        for part, defaults in checked_estimators(given, needed):
+            runners[label(part)] = [self._new_runner(part, defaults, replica) for replica in self.plant_state.replicas]
         return runners
 
     def _new_runner(self, part: Part, defaults: Any, replica: int) -> EstimatorRunner:
@@ -392,109 +411,85 @@ class Twin:
         return checked_period(period, self.scenario)
 
     def _start_processes(self) -> None:
-        cohort = self._new_cohort(np.ones(len(self.seeds), bool))
-        self.timed_upsets = start_upsets(self.plant_state, cohort, self.report)
-        if self._remarks or self.plant_state.drawn:
-            self.clock.process(self._opening_remarks())
         if self.runners:
             self.plant_state.listen(partial(estimation.deliver, self.runners))
+        for timeline in self.timelines:
+            self._start_timeline(timeline)
+
+    def _start_timeline(self, timeline: Timeline) -> None:
+        cohort = self._new_cohort(timeline, timeline.replicas)
+        self.timed_upsets = start_upsets(self.plant_state, cohort, self.report)
+        if self._remarks or self.plant_state.drawn:
+            timeline.clock.process(opening_remarks(self, self._remarks, timeline.replicas))
         plant = self.compiled.plant
         if plant.operations is not None:
-            self.clock.process(plant.operations(Shop(self)))
+            timeline.clock.process(plant.operations(Shop(self, timeline.replicas.start)))
         if plant.batch:  # its operations call for each update and decision
             return
         self._start_estimators(cohort)
-        self._start_decisions()
+        timeline.start_decisions(ticks(self.period))
 
-    def _new_cohort(self, members: np.ndarray) -> Cohort:
-        return Cohort(self.clock, members)
+    def _new_cohort(self, timeline: Timeline, replicas: Sequence[int]) -> Cohort:
+        return Cohort(timeline.clock, mask_of(replicas, len(self.seeds)))
 
     def _start_estimators(self, cohort: Cohort) -> None:
         for runners in self.runners.values():
-            self.clock.process(estimation.update_periodically(self, cohort, runners))
-
-    def _start_decisions(self) -> None:
-        """Decide now and after each period. Any earlier series of decisions ends."""
-        self._decision_series += 1
-        self.clock.process(self._decide_periodically(self._decision_series))
+            cohort.clock.process(estimation.update_periodically(self, cohort, runners))
 
     # The loop.
 
     def _run_to_decision(self, last: int) -> bool:
-        """Run up to and including the tick `last`, but stop at a decision. Returns whether it stopped at one."""
-        clock = self.clock
-        while (tick := clock.peek()) <= last and tick <= self.end:
-            clock.step()
-            if self._decision_due:
-                self._decision_due = False
-                return True
-        remaining = min(last, self.end) - clock.tick
-        if remaining > 0:  # SimPy's time moves only from event to event
-            clock.after(remaining, Turn.RECORDER)
-            clock.step()
-        self.plant_state.observe()
-        return False
+        """Run up to and including the tick `last`, but stop at a decision. Returns whether any replica is at one."""
+        plant_state = self.plant_state
+        if isinstance(plant_state, OwnClocksState):
+            plant_state.run(self.timelines, last, self._lose)
+            return any(timeline.is_deciding for timeline in self.timelines)
+        is_deciding = self.timelines[0].run(last)
+        plant_state.observe()
+        return is_deciding
 
-    def _decide_periodically(self, series: int) -> Process:
-        period = ticks(self.period)
-        turn = int(Turn.AGENT)  # since an enumeration is slow to look up
-        yield self.clock.after(0, turn)
-        while self.clock.tick < self.end and series == self._decision_series:
-            self.plant_state.observe()
-            self._decision_due = True
-            yield self.clock.after(period, turn)
+    def _lose(self, timeline: Timeline, error: SimulationError) -> None:
+        """Deal with a replica on its own clock that has run away."""
+        raise error
+
+    def _commanded(self) -> list[range]:
+        """The stretches of replicas that take commands now."""
+        if len(self.timelines) == 1:
+            return [self.plant_state.replicas]
+        return stretches(np.array([not timeline.is_over for timeline in self.timelines]))
+
+    def _command(self, replicas: range, commands: np.ndarray) -> None:
+        """Give each of some replicas its row of commands."""
+        self.plant_state.command(self._control_rows, commands, replicas.start)
+        for runners in self.runners.values():
+            for replica in replicas:
+                own_time = self.plant_state.own_tick(replica) / TICKS_PER_SECOND
+                runners[replica].moves.append((own_time, self.plant_state.commands(replica)))
+        for watcher in self.watchers:
+            watcher.on_action(self.clock.time, self.plant_state.commands(0))
 
     def _ask_agents(self) -> None:
-        rows = []
-        for replica, agent in enumerate(self.agents):
-            view = self.view(replica, self.oracle)
-            started = time.perf_counter()
-            action = agent.act(view)
-            self.agent_seconds += time.perf_counter() - started
-            rows.append(self._commands_for(action, replica))
-        self.decisions += len(rows)
-        self.command(np.array(rows))
+        for timeline in self.timelines:
+            if timeline.is_deciding:
+                rows = [self._ask_agent(replica) for replica in timeline.replicas]
+                self.decisions += len(rows)
+                self._command(timeline.replicas, np.array(rows))
         if self._remarks:
-            self._report_remarks()
+            report_remarks(self, self._remarks)
 
-    def _opening_remarks(self) -> Process:
-        """What there is to say before the first decision. It waits for the start, so that a recorder hears it."""
-        for replica, plant in enumerate(self.plant_state.drawn):
-            if not plant.is_settled:
-                self._remark(replica, "plant", "mismatch", _NOT_SETTLED)
-        self._report_remarks()
-        yield from ()
-
-    def _report_remarks(self) -> None:
-        for replica, remarks in enumerate(self._remarks):
-            for sentence in remarks.take():
-                self._remark(replica, "agent", self.agent_name, sentence)
-
-    def _remark(self, replica: int, kind: str, speaker: str, sentence: str) -> None:
-        event = Event(self.time, self.time, "remark", kind, speaker, note=sentence)
-        self.report(range(replica, replica + 1), event)
-        if replica == 0:
-            tell_listener(event)
+    def _ask_agent(self, replica: int) -> list[float]:
+        view = self.view(replica, self.oracle)
+        started = time.perf_counter()
+        action = self.agents[replica].act(view)
+        self.agent_seconds += time.perf_counter() - started
+        return self._commands_for(action, replica)
 
     def _commands_for(self, action: Any, replica: int) -> list[float]:
-        """The command to each control: the operator's, or else the action's."""
-        commands = self._commands_in(action, replica)
-        for name, value in self.by_hand.items():
-            commands[self.scenario.controls.index(name)] = value
-        return commands
-
-    def _commands_in(self, action: Any, replica: int) -> list[float]:
-        """The command to each control that an action stands for. After a failure, its fallback or the last ones."""
+        """The command to each control: the operator's, or else the action's. A failure is counted."""
         controls = self.scenario.controls
-        last = self.plant_state.commands(replica)
-        commands = checked_action(action, controls, last, self.agent_name)
-        if not isinstance(commands, Failure):
-            return commands
-        failure = commands
-        fallback = {} if failure.fallback is None else failure.fallback
-        commands = checked_action(fallback, controls, last, self.agent_name)
-        if isinstance(commands, Failure):
-            failure = Failure(f"{failure.reason}, and its fallback is not finite")
-            commands = [last[name] for name in controls]
-        self.fail(replica, "agent", self.agent_name, failure)
+        commands, failure = commands_or_fallback(action, controls, self.plant_state.commands(replica), self.agent_name)
+        if failure is not None:
+            self.fail(replica, "agent", self.agent_name, failure)
+        for name, value in self.by_hand.items():
+            commands[controls.index(name)] = value
         return commands

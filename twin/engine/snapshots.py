@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from twin.base.choices import Part, label
+from twin.base.durations import ticks
 from twin.control.estimator_runner import EstimatorRunner
 from twin.control.protocols import View
 from twin.engine import estimation, layout
@@ -34,7 +35,7 @@ class Snapshot:
     relays: list[Relay]
     failures: list[int]
     divergences: dict[int, str]
-    past_commands: list[np.ndarray]
+    past_commands: list[list[np.ndarray]]
     estimator_periods: dict[str, float]
 
 
@@ -74,7 +75,6 @@ class ResumedTwin(RestartableTwin):
     Args:
         snapshot: Its arrays become this simulation's own.
         runners: Each estimator's runners, as they were at the snapshot.
-        variants: The scenario that each replica started from.
 
     The other arguments are those that the first simulation was given.
     """
@@ -90,12 +90,12 @@ class ResumedTwin(RestartableTwin):
         needs: Mapping[str, Mapping[str, Any]],
     ) -> None:
         self._idle_periods = snapshot.estimator_periods
-        super().__init__(compiled, snapshot.seeds, variants[0], factors, estimators, needs)
+        super().__init__(compiled, snapshot.seeds, variants, factors, estimators, needs)
         if self.has_operations:
             self._repeat_commands(snapshot)
         else:
             self._wind_clock(snapshot)
-        self._take_over(snapshot, variants)
+        self._take_over(snapshot)
         for name, own_runners in runners.items():
             self.runners[name][:] = own_runners
         self._idle_periods = {}
@@ -117,8 +117,12 @@ class ResumedTwin(RestartableTwin):
 
     def _repeat_commands(self, snapshot: Snapshot) -> None:
         self.decide(None)
-        for commands in snapshot.past_commands:
-            self.decide(commands)
+        histories = snapshot.past_commands
+        for step in range(max(map(len, histories))):
+            replicas = [replica for replica, history in enumerate(histories) if step < len(history)]
+            commands = np.zeros(self._command_shape)
+            commands[replicas] = [histories[replica][step][replica] for replica in replicas]
+            self.decide(commands, replicas)
 
     def _wind_clock(self, snapshot: Snapshot) -> None:
         """Start each process when it first started, and run the clock up to the snapshot with no replica in play."""
@@ -144,18 +148,14 @@ class ResumedTwin(RestartableTwin):
         while clock.peek() <= tick:
             clock.step()
 
-    def _take_over(self, snapshot: Snapshot, variants: list[CompiledScenario]) -> None:
+    def _take_over(self, snapshot: Snapshot) -> None:
         plant_state = self.plant_state
-        self.end = snapshot.end
         self.failures = snapshot.failures
         self.divergences.update(snapshot.divergences)
-        self.variants = variants
-        for replica, variant in enumerate(variants):
-            if variant.mismatch is not None:
-                plant_state.drawn[replica] = variant.mismatch.plant_for(self.seeds[replica])
         plant_state.origins = snapshot.origins
         plant_state.take_over(snapshot.arrays)
         self.halt(np.flatnonzero(snapshot.arrays["progress"]["last"] == layout.HALTED).tolist())
         if not self.has_operations:
-            self._start_decisions()
+            self.end = snapshot.end
+            self.timelines[0].start_decisions(ticks(self.period))
             self.decide(None)  # the decision at which the snapshot was taken

@@ -11,7 +11,7 @@ from twin.base.durations import TICKS_PER_SECOND, spell, ticks
 from twin.base.errors import InputError, SimulationError
 from twin.compiler.packing import Packed
 from twin.control.readings import ARRIVAL, Readings
-from twin.engine import kernel, layout, streams
+from twin.engine import kernel, layout, shop_kernel, streams
 from twin.engine.clock import Clock
 from twin.engine.cohorts import stretches
 from twin.engine.compiled_scenario import CompiledScenario
@@ -107,7 +107,8 @@ class PlantState:
         """
         arrays = self.arrays
         for name in layout.PER_REPLICA:
-            getattr(arrays, name)[replicas] = getattr(variant.start, name)
+            if name != "in_transit":  # which may have grown, and of which none is then in use
+                getattr(arrays, name)[replicas] = getattr(variant.start, name)
         arrays.progress["origin"][replicas] = self.clock.tick
         arrays.progress["last"][replicas] = self.last
         self._seed_streams(replicas, [self.seeds[replica] for replica in replicas])
@@ -124,7 +125,10 @@ class PlantState:
 
     def take_over(self, arrays: dict[str, np.ndarray]) -> None:
         """Go on from the replicas' arrays of another simulation, as it last observed them."""
-        self._use(self.arrays._replace(**arrays))
+        self.arrays.values[:] = arrays["values"]  # in place, since a plant's operations hold on to their rows
+        self.arrays.totals[:] = arrays["totals"]
+        others = {name: array for name, array in arrays.items() if name not in ("values", "totals")}
+        self._use(self.arrays._replace(**others))
         self.arrays.progress["origin"] = self.origins
         self.arrays.setup["log_count"] = 0
         self._observed_at = self.clock.tick
@@ -197,9 +201,12 @@ class PlantState:
 
     def send(self, relay: Relay) -> None:
         """Let settings reach their actuator once its dead time has passed."""
+        self._send_on(self.clock, relay)
+
+    def _send_on(self, clock: Clock, relay: Relay) -> None:
         name = self.compiled.model.inputs[relay.row].name
         self.relays.append(relay)
-        arrival = self.clock.wait(self.compiled.actuator(name).dead_time)
+        arrival = clock.wait(self.compiled.actuator(name).dead_time)
         arrival.callbacks.append(lambda _: self._receive(relay))
 
     def _receive(self, relay: Relay) -> None:
@@ -232,26 +239,30 @@ class PlantState:
         states = np.concatenate([self.arrays.target_states, added], axis=1, dtype=added.dtype)
         self._use(self.arrays._replace(targets=compiled.start.targets, target_states=states))
 
-    def start_from(self, names: Sequence[str], rows: np.ndarray, model: Model | None = None) -> None:
-        """Before the run, give each replica its own row of values for some parameters or disturbances of a model."""
+    def start_from(self, names: Sequence[str], rows: np.ndarray, model: Model | None = None, first: int = 0) -> None:
+        """Before the run, give each replica from `first` on its row of values for some parameters or disturbances."""
         model = model or self.compiled.model
-        self.arrays.values[:, [model.index[name] for name in names]] = rows
+        self.arrays.values[first : first + len(rows), [model.index[name] for name in names]] = rows
         if not model.delays:
             return
-        for replica, row in enumerate(rows.tolist()):
+        for replica, row in enumerate(rows.tolist(), first):
             own_model = model.with_values(dict(zip(names, row, strict=True)))
             self.arrays.segments[replica, :, :1] = first_segments(own_model)
 
-    def sample(self, tag: str, draw: int) -> float:
-        """Measure an on-demand tag of replica 0, which must be settled. Returns what it read."""
-        instruments = self.compiled.instruments
-        now = self.clock.tick
-        self._grow_transit()
-        self._observed_at = min(self._observed_at, now - 1)  # the reading may arrive at once
-        group = instruments.group_row(instruments.sensors[tag].group)
-        return kernel.sample(self.packed.block, 0, group, instruments.rows[tag], now, draw)
+    def sample(self, replica: int, tags: np.ndarray, draw: int) -> np.ndarray:
+        """Measure a table of on-demand tags in a settled replica. The results are as `Samples.add` takes them."""
+        results = np.empty((2, len(tags)))
+        polled_room = self.compiled.start.in_transit.shape[1]
+        while not shop_kernel.sample_tags(self.packed.block, replica, tags, draw, polled_room, results):
+            self._grow_transit(len(tags))
+        self._observed_at = min(self._observed_at, self.clock.tick - 1)  # a reading may arrive at once
+        return results
 
     # Looking.
+
+    def observe_only(self, replicas: range) -> None:
+        """Observe some replicas. Any others on the same clock are observed with them."""
+        self.observe()
 
     def readings(self, replica: int) -> Readings:
         """A copy of a replica's held readings."""
@@ -304,14 +315,20 @@ class PlantState:
         self.arrays.setup["logging"] = True
         self._has_logs = True
 
-    def publish(self) -> None:
-        """Hand the readings that have arrived since the last call to the listeners."""
+    def publish(self, replicas: range | None = None) -> None:
+        """Hand the listeners the readings that have arrived since the last call: those of `replicas` at least."""
+        self._hand_over(self._take_log())
+
+    def _take_log(self) -> np.ndarray:
+        """The logged readings, which the kernel may now write over."""
         setup = self.arrays.setup
         logged = self.arrays.log[: setup["log_count"][0]]
+        setup["log_count"] = 0
+        return logged
+
+    def _hand_over(self, logged: np.ndarray) -> None:
         by_arrival = np.lexsort((logged["time"], logged["tag"], logged["arrival"]))
         logged = logged[by_arrival]
-        setup["log_count"] = 0
-
         rows = np.empty(len(logged), ARRIVAL)
         for field in ("tag", "value", "quality"):
             rows[field] = logged[field]
@@ -336,8 +353,7 @@ class PlantState:
         """The kernel cannot allocate, so the logs must hold all that it may write by `now`."""
         arrays = self.arrays
         setup = arrays.setup[0]
-        unobserved = now - max(self._observed_at, 0)
-        scans = unobserved // self.compiled.step + 2  # and one at each end
+        scans = self._unobserved(now) // self.compiled.step + 2  # and one at each end
         if setup["logging"]:
             per_replica = scans * len(arrays.sensors) + arrays.in_transit.shape[1]
             needed = setup["log_count"] + len(self.seeds) * per_replica
@@ -349,14 +365,17 @@ class PlantState:
                 shape = (2 * needed, arrays.truth.shape[1])
                 self._use(self.arrays._replace(truth=np.resize(arrays.truth, shape)))
 
-    def _grow_transit(self) -> None:
-        """Make room for on-demand samples, which may fill half of `in_transit`. The polled tags keep the rest."""
-        tag_count = len(self.compiled.tags)
-        room = self.arrays.in_transit.shape[1]
-        in_use = self.arrays.progress["transit_count"][0]
-        if in_use + tag_count >= room // 2:
-            larger = np.resize(self.arrays.in_transit, (1, 2 * room + tag_count))
-            self._use(self.arrays._replace(in_transit=larger))
+    def _unobserved(self, now: int) -> int:
+        """The most ticks that any replica has yet to be run for."""
+        return now - max(self._observed_at, 0)
+
+    def _grow_transit(self, samples: int) -> None:
+        """Make room for more readings on their way: for some samples at least."""
+        old = self.arrays.in_transit
+        room = old.shape[1]
+        larger = np.zeros((len(old), 2 * room + samples), old.dtype)
+        larger[:, :room] = old
+        self._use(self.arrays._replace(in_transit=larger))
 
     def _grow_histories(self) -> None:
         """Give each delay a larger ring, with every segment that it still keeps at its new place."""

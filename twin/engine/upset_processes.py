@@ -32,7 +32,7 @@ class _Target(NamedTuple):
 def start_upsets(plant_state: PlantState, cohort: Cohort, report: Report) -> "TimedUpsets":
     """Start a process for each of a scenario's timed upsets and recorded disturbances, and for its schedule."""
     compiled = plant_state.compiled
-    clock = plant_state.clock
+    clock = cohort.clock
     timed_upsets = TimedUpsets(plant_state, cohort, report)
     for shape, upset in compiled.disturbances:
         if shape == "recorded":
@@ -65,7 +65,7 @@ class TimedUpsets:
         for replica in self._cohort.numbers() if target in self._random_targets else [None]:
             active = self._active[target, replica]
             process = _run_upset(self._plant_state, self._cohort, self._report, shape, upset, replica, active)
-            self._plant_state.clock.process(process)
+            self._cohort.clock.process(process)
 
 
 def _timed_upsets(compiled: CompiledScenario) -> list[tuple[str, Disturbance | Fault]]:
@@ -90,7 +90,7 @@ def _run_upset(
     active: list[Occurrence],
 ) -> Process:
     """Start and end each occurrence of an upset, in one replica or all. The upsets of one target share `active`."""
-    clock = plant_state.clock
+    clock = cohort.clock
     target = _target(upset)
     moves_plant = target.kind in ("signal", "input")
     is_single_spike = shape == "spike" and upset.duration is None
@@ -187,7 +187,7 @@ def _sensor_states(plant_state: PlantState, tag: str, replicas: range) -> np.nda
 
 def _follow_record(plant_state: PlantState, cohort: Cohort, record: Disturbance) -> Process:
     """A record replaces its signal's base value, so other disturbances still act on top."""
-    clock = plant_state.clock
+    clock = cohort.clock
     target = plant_state.compiled.targets.index(str(record.signal))
     for time, value in zip(record.times or (), record.values or (), strict=True):
         yield clock.after(ticks(time) - cohort.tick, Turn.PLANT)
@@ -201,7 +201,7 @@ def _follow_record(plant_state: PlantState, cohort: Cohort, record: Disturbance)
 
 def _follow_schedule(plant_state: PlantState, cohort: Cohort) -> Process:
     """Make the scheduled moves of the inputs that the agent does not hold."""
-    clock = plant_state.clock
+    clock = cohort.clock
     compiled = plant_state.compiled
     for move in sorted(compiled.scenario.schedule, key=lambda move: move.start):
         if move.input in compiled.scenario.controls:

@@ -1,6 +1,5 @@
 """A batch of episodes, each of which ends and starts in its own time: what the single and vector environments share."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,9 +8,10 @@ import gymnasium
 import numpy as np
 
 from twin.base.choices import Part, label
-from twin.base.durations import spell, ticks
 from twin.base.errors import InputError, require
 from twin.control.construction import Underlying, fresh
+from twin.engine.cohorts import mask_of
+from twin.engine.compiled_scenario import CompiledScenario
 from twin.engine.restarting import RestartableTwin
 from twin.engine.simulation import Twin
 from twin.engine.snapshots import ResumedTwin, take_snapshot
@@ -19,6 +19,7 @@ from twin.engine.streams import keys
 from twin.environments.controllers import Controllers, Needs
 from twin.environments.endings import Endings, checked_rewards, describe_endings, penalise, warn_of_divergence
 from twin.environments.interface import PolicySpaces
+from twin.environments.late_starts import run_to_start
 from twin.environments.ledger import ENDING, LOWEST_REWARD, REWARD, STATUS, STEPS, Ledger
 from twin.environments.options import EnvironmentOptions, plain
 from twin.environments.problem import Problem
@@ -94,13 +95,12 @@ class Episodes:
 
     def reset(self, replicas: list[int], seeds: Sequence[int], start: Start) -> None:
         """In some replicas, start the runs that `twin run --seed` would. `seeds` has one for each of them."""
-        if len(replicas) == len(self._replicas):
-            twin = self._start_all(seeds, start)
-        elif start.is_late:
+        is_partial = len(replicas) < len(self._replicas)
+        if start.is_late and is_partial and self.problem.compiled.plant.operations is None:
             raise InputError("start_time needs a reset of all replicas, since they share a clock. Drop reset_mask.")
-        else:
-            twin = self.running()
-            self._restart(twin, replicas, seeds, start)
+        twin = self.begin(replicas, seeds, start)
+        if start.is_late:
+            twin = run_to_start(self, replicas, start)
         for replica in replicas:
             self._starts[replica] = start
         self.ledger.open(twin, replicas, counts_so_far=not start.is_late)
@@ -117,7 +117,8 @@ class Episodes:
         twin = self.running()
         ledger = self.ledger
         self._actions.append(actions)
-        goes_on = twin.decide(self._commands(twin, actions))
+        idle = ledger.over if ledger.over_count else None
+        goes_on = twin.decide(self._commands(twin, actions, idle))
         ending_count = ledger.enter_step(twin)
         if self._options.reward is not None:
             self._use_own_rewards(twin)
@@ -128,7 +129,9 @@ class Episodes:
         self.observations = self.interface.observe(twin.plant_state.arrays.held, ledger.ticks, twin.view)
         if goes_on and not ending_count:
             return None
-        is_ending = ledger.book[STATUS] == ENDING if goes_on else ~ledger.over
+        is_ending = ledger.book[STATUS] == ENDING
+        if not goes_on:
+            is_ending |= twin.stopped() & ~ledger.over
         return self._end(twin, np.flatnonzero(is_ending).tolist(), previous)
 
     def build_agent(self, part: Part) -> Any:
@@ -152,63 +155,38 @@ class Episodes:
 
     # Starting.
 
-    def _start_all(self, seeds: Sequence[int], start: Start) -> RestartableTwin:
-        twin = self._new_twin(seeds, start)
-        if start.is_late and twin.compiled.plant.batch:
-            twin = self._run_batches_to_start(twin, start)
-        elif start.is_late:
-            self._run_to_start(twin, start)
+    def begin(self, replicas: list[int], seeds: Sequence[int], start: Start) -> RestartableTwin:
+        """Start new runs in some replicas, and bring them to their first decisions. For all, the twin is a new one."""
+        variant = self.problem.variant(start.values)
+        if len(replicas) == len(self._replicas):
+            return self._new_twin(seeds, variant)
+        twin = self.running()
+        twin.restart(replicas, seeds, variant)
+        for replica, agent in zip(replicas, self._base_agents(twin, replicas), strict=False):
+            self.interface.base_agents[replica] = agent
         return twin
 
-    def _new_twin(self, seeds: Sequence[int], start: Start) -> RestartableTwin:
+    def wait(self, replicas: list[int]) -> None:
+        """Take a step before some replicas' episodes. It is left to the underlying agent, or the commands are held."""
+        twin = self.running()
+        if self.interface.base_agents:
+            no_actions = np.zeros((len(self._replicas), len(self.interface.controls)))
+            commands = self._commands(twin, no_actions, idle=~mask_of(replicas, len(self._replicas)))
+        else:
+            rows = [twin.compiled.input_row(name) for name in self.interface.controls]
+            commands = np.ascontiguousarray(twin.plant_state.arrays.actuator_states["command"][:, rows])
+        twin.decide(commands, replicas)
+
+    def _new_twin(self, seeds: Sequence[int], variant: CompiledScenario) -> RestartableTwin:
         problem = self.problem
-        variant = problem.variant(start.values)
         estimators = [fresh(estimator) for estimator in self._options.estimators]
         needs = {fresh(estimator): options for estimator, options in self._needs.items()}
-        twin = RestartableTwin(problem.compiled, seeds, variant, problem.factors, estimators, needs)
+        twin = RestartableTwin(problem.compiled, seeds, [variant] * len(seeds), problem.factors, estimators, needs)
         self.interface.begin(self._base_agents(twin, self._replicas))
         self.twin = twin
         self.ledger.over_count = 0
         twin.decide(None)
         return twin
-
-    def _restart(self, twin: RestartableTwin, replicas: list[int], seeds: Sequence[int], start: Start) -> None:
-        twin.restart(replicas, seeds, self.problem.variant(start.values))
-        for replica, agent in zip(replicas, self._base_agents(twin, replicas), strict=False):
-            self.interface.base_agents[replica] = agent
-
-    def _run_to_start(self, twin: RestartableTwin, start: Start) -> None:
-        """Run each replica to the last decision by its starting time. Those with less far to go set out later."""
-        period = ticks(twin.period)
-        last_step = math.ceil(twin.plant_state.last / period) - 1
-        times = [start.time(seed, twin.scenario.duration) for seed in twin.seeds]
-        steps = np.array([min(ticks(time) // period, last_step) for time in times])
-        for steps_left in reversed(range(steps.max())):
-            self._wait_a_step(twin)
-            if late := np.flatnonzero(steps == steps_left).tolist():
-                self._restart(twin, late, [twin.seeds[replica] for replica in late], start)
-
-    def _run_batches_to_start(self, twin: RestartableTwin, start: Start) -> RestartableTwin:
-        """The same for a plant that calls for its own decisions. A first run finds out when they are."""
-        times = [twin.time]
-        while (start.times is None or twin.time <= start.times[1]) and self._wait_a_step(twin):
-            times.append(twin.time)
-        if start.times is not None and twin.done and twin.time <= start.times[0]:
-            self.twin = None
-            raise InputError(f"start_time: the plant's operations finish at {spell(twin.time)}. Give an earlier time.")
-        time = start.time(twin.seeds[0], twin.time)
-        twin = self._new_twin(twin.seeds, start)
-        for _ in range(sum(later <= time for later in times[1:])):
-            self._wait_a_step(twin)
-        return twin
-
-    def _wait_a_step(self, twin: RestartableTwin) -> bool:
-        """Before an episode, leave the plant to the underlying agent, or hold the commands. False if the run ends."""
-        if self.interface.base_agents:
-            no_actions = np.zeros((len(self._replicas), len(self.interface.controls)))
-            return twin.decide(self._commands(twin, no_actions))
-        rows = [twin.compiled.input_row(name) for name in self.interface.controls]
-        return twin.decide(np.ascontiguousarray(twin.plant_state.arrays.actuator_states["command"][:, rows]))
 
     def _base_agents(self, twin: Twin, replicas: list[int]) -> list[Underlying]:
         """With residual actions, a new agent underneath each of some replicas."""
@@ -219,8 +197,7 @@ class Episodes:
 
     # Stepping and ending.
 
-    def _commands(self, twin: Twin, actions: np.ndarray) -> np.ndarray:
-        idle = self.ledger.over if self.ledger.over_count else None
+    def _commands(self, twin: Twin, actions: np.ndarray, idle: np.ndarray | None) -> np.ndarray:
         commands, failures = self.interface.commands(actions, twin.view, idle)
         for replica, failure in failures:
             twin.fail(replica, "agent", label(self._options.residual), failure)
@@ -245,7 +222,7 @@ class Episodes:
             self.observations[replica] = previous[replica]
         endings = describe_endings(twin, self.ledger, replicas)
         self.ledger.close(replicas)
-        if self.ledger.over_count < len(self._replicas):
+        if len(self._replicas) > 1:
             twin.halt(replicas)
         reason = next(filter(None, endings.divergences), None)
         if reason and not self._has_warned:

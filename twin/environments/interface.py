@@ -136,7 +136,7 @@ class PolicySpaces:
             failure = None if is_idle else agent.act(view(replica))
             if failure:
                 failures.append((replica, failure))
-            base_commands.append(list(agent.commands.values()))
+            base_commands.append([agent.commands.get(name, 0.0) for name in self.controls])  # an idle one may have none
         ranges = np.ptp(self._control_scales, axis=1)
         largest_moves = self.shaping.residual_scale * ranges
         commands = np.array(base_commands) + actions * largest_moves

@@ -25,8 +25,7 @@ class VectorEnvironment(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
     have a row for each replica. Each replica ends and starts again in its own time.
 
     Args:
-        scenario: A built-in scenario's name, a TOML file, a table of scenario keys, a `Scenario`, or a `Plant`. A
-            plant with operations, such as the BOF or the furnace, needs `SyncVectorEnv` instead.
+        scenario: A built-in scenario's name, a TOML file, a table of scenario keys, a `Scenario`, or a `Plant`.
         num_envs: The number of replicas.
         render_mode: "rgb_array" to let `render` draw the latest trends.
         **options: The options of `Environment`, which describes them, and `autoreset_mode`. That is one of Gymnasium's
@@ -38,7 +37,7 @@ class VectorEnvironment(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         observation_names: The name of each column of the observations.
 
     Raises:
-        InputError: The scenario or an option is wrong, or the plant has operations.
+        InputError: The scenario or an option is wrong.
 
     Example:
         >>> import numpy as np
@@ -67,8 +66,6 @@ class VectorEnvironment(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         num_envs = int(num_envs)
         self.autoreset_mode = _checked_mode(options.pop("autoreset_mode", AutoresetMode.NEXT_STEP))
         self.episodes = episodes_of(scenario, num_envs, render_mode, options)
-        if self.episodes.problem.compiled.plant.operations is not None:
-            raise InputError("a plant with operations runs one seed at a time. Use gymnasium.vector.SyncVectorEnv.")
         self.num_envs = num_envs
         self.render_mode = render_mode
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
@@ -96,7 +93,8 @@ class VectorEnvironment(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
             seed: A number, from which replica i gets `seed + i`, or a list with a seed or None for each replica.
                 A replica without a seed derives one from its last, or draws one at random for its first episode.
             options: Those of `Environment.reset`, for every replica that is reset. With `reset_mask`, an array with
-                a truth value for each replica, only those are reset. `start_time` needs a reset of all.
+                a truth value for each replica, only those are reset. `start_time` needs a reset of all, unless the
+                plant has operations.
 
         Returns:
             The observations of all replicas, and the infos of those that were reset.

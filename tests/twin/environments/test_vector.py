@@ -8,6 +8,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 import twin
 from tests.environments import NATIVE, same
+from tests.twin.environments.kettle import SCENARIOS
 from tests.twin.environments.runaway import BUSY, Integral, Sum
 
 
@@ -24,31 +25,41 @@ def test_the_native_vector_environment_equals_the_synchronous_one_across_episode
     same(copy.deepcopy(native).step(actions), native.step(actions))
 
 
+WITH_MEMORY = {"history": 2, "estimators": [Sum], "residual": Integral, "residual_scale": 0.5}
+DRAWN = {"randomise": {"spare": 0.9, "growth": 0.3}, "max_episode_steps": 6}
+
+
 @pytest.mark.filterwarnings("ignore:an episode was ended")
 @pytest.mark.parametrize(
-    ("mode", "options"),
+    ("scenario", "mode", "options"),
     [
-        *[(mode, {"max_episode_steps": 19}) for mode in AutoresetMode],
-        (AutoresetMode.NEXT_STEP, {"history": 2, "estimators": [Sum], "residual": Integral, "residual_scale": 0.5}),
+        *[(BUSY, mode, {"max_episode_steps": 19}) for mode in AutoresetMode],
+        (BUSY, AutoresetMode.NEXT_STEP, WITH_MEMORY),
+        (SCENARIOS["batch"], AutoresetMode.NEXT_STEP, WITH_MEMORY),
+        (SCENARIOS["batch"], AutoresetMode.DISABLED, DRAWN),
+        (SCENARIOS["periodic"], AutoresetMode.SAME_STEP, WITH_MEMORY),
     ],
 )
-def test_replicas_end_and_restart_one_by_one_as_separate_environments_do(mode, options):
+def test_replicas_end_and_restart_one_by_one_as_separate_environments_do(scenario, mode, options):
     count = 9  # more than one set of lanes
-    native = twin.VectorEnvironment(BUSY, count, autoreset_mode=mode, **options)
-    separate = SyncVectorEnv([lambda: twin.Environment(BUSY, **options)] * count, autoreset_mode=mode)
+    native = twin.VectorEnvironment(scenario, count, autoreset_mode=mode, **options)
+    separate = SyncVectorEnv([lambda: twin.Environment(scenario, **options)] * count, autoreset_mode=mode)
     late = {"start_time": (0, 12)}
     same(native.reset(seed=3, options=late), separate.reset(seed=3, options=late))
     random = np.random.default_rng(0)
-    ends = np.zeros(2, int)
-    for number in range(70):
+    ends = np.zeros(3, int)
+    for number in range(70 if scenario is BUSY else 40):
         actions = random.uniform(-1, 1, (count, 1))
         same_steps(step := native.step(actions), separate.step(actions))
-        ends += step[2].sum(), step[3].sum()
+        reasons = step[4].get("final_info", step[4])["divergence"]
+        ends += step[2].sum(), step[3].sum(), sum(map(bool, reasons))
         mask = random.random(count) < 0.02
         if mode is AutoresetMode.DISABLED:
             mask |= step[2] | step[3]
         if mask.any():
             reset = {"reset_mask": mask, "parameters": {"growth": 0.02}}
+            if scenario is not BUSY:  # a plant with operations can start late in some replicas only
+                reset["start_time"] = (0, 5)
             same(native.reset(options=reset), separate.reset(options=reset))
         if number % 10 == 0:
             native = pickle.loads(pickle.dumps(native)) if number % 20 else copy.deepcopy(native)
