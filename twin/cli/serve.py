@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from twin.live.desk import Desk
     from twin.live.pacing import Pacer
     from twin.live.serving import LoopThread
+    from twin.opcua.security import Security
     from twin.runfile.schema import Header
 
 _MODBUS_PORT = 5020
@@ -33,6 +35,14 @@ ModbusPort = Annotated[
 ]
 WebPort = Annotated[
     int | None, Option("--web", metavar="PORT", help="Serve a control room for the browser; 0 picks a free port.")
+]
+OpcUaPort = Annotated[int | None, Option("--opcua", metavar="PORT", help="Serve OPC UA; 0 picks a free port.")]
+OpcUaCertificate = Annotated[
+    Path | None, Option(metavar="FILE", help="The server's certificate. OPC UA clients must then sign and encrypt.")
+]
+OpcUaKey = Annotated[Path | None, Option(metavar="FILE", help="The private key of --opcua-certificate.")]
+OpcUaTrust = Annotated[
+    Path | None, Option(metavar="PATH", help="A file or folder with the certificates of the clients to let in.")
 ]
 Encoding = Annotated[str, Option("--encoding", metavar="TYPE", help="float32, or uint16 scaled over each range.")]
 ByteOrder = Annotated[str, Option("--byte-order", metavar="ORDER", help="Of a float: ABCD, CDAB, BADC or DCBA.")]
@@ -58,6 +68,10 @@ def serve(
     force: options.Force = False,
     json: options.Json = False,
     web: WebPort = None,
+    opcua: OpcUaPort = None,
+    opcua_certificate: OpcUaCertificate = None,
+    opcua_key: OpcUaKey = None,
+    opcua_trust: OpcUaTrust = None,
 ) -> None:
     """Run a scenario as a live plant, until its end or Ctrl-C."""
     from twin.engine.simulation import Twin
@@ -75,7 +89,8 @@ def serve(
         check_output(out, force)
     if host == "localhost":
         host = LOOPBACK
-    if port is None and web is None:
+    security = _opcua_security(opcua, opcua_certificate, opcua_key, opcua_trust)
+    if port is None and web is None and opcua is None:
         port = _MODBUS_PORT
     announcements = sys.stderr if json else sys.stdout
     servers: list[LoopThread] = []
@@ -100,6 +115,8 @@ def serve(
             servers.append(_modbus_server(desk, host, port, encoding, byte_order))
         if web is not None:
             servers.append(_web_server(twin, header, desk, pacer, host, web))
+        if opcua is not None:
+            servers.append(_opcua_server(desk, host, opcua, security))
         stack.enter_context(_stopped_by_signals(pacer.stop))
         for server in servers:
             stack.enter_context(server)
@@ -133,6 +150,34 @@ def _web_server(twin: "Twin", header: "Header", desk: "Desk", pacer: "Pacer", ho
     board = board_for(twin, header)
     pacer.displays.append(partial(refresh, board, twin))
     return ControlRoom(board, desk, host, port)
+
+
+def _opcua_security(
+    port: int | None, certificate: Path | None, key: Path | None, trust: Path | None
+) -> "Security | None":
+    """What the flags of OPC UA's secure mode ask for. None is the open mode."""
+    if certificate is None and key is None and trust is None:
+        return None
+    if port is None:
+        raise InputError("--opcua-certificate, --opcua-key and --opcua-trust are for OPC UA. Add --opcua PORT.")
+    if certificate is None or key is None:
+        raise InputError("the secure mode of OPC UA needs both --opcua-certificate and --opcua-key.")
+    from twin.opcua.security import load_security
+
+    return load_security(certificate, key, trust)
+
+
+def _opcua_server(desk: "Desk", host: str, port: int, security: "Security | None") -> "LoopThread":
+    from twin.live.serving import is_loopback
+    from twin.opcua.server import Server
+
+    if security is None:
+        _warn_if_exposed("without --opcua-certificate, OPC UA has no authentication", host, desk)
+    elif security.trusted is None:
+        _warn_if_exposed("without --opcua-trust, OPC UA lets in any certificate", host, desk)
+    elif not is_loopback(host):
+        _log(f"warning: other machines can reach OPC UA on '{host}'. Only those in --opcua-trust are let in.")
+    return Server(desk, host, port, security, _log)
 
 
 def _log(message: str) -> None:

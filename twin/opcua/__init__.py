@@ -1,0 +1,1 @@
+"""A twin as an OPC UA server, behind `twin serve --opcua`."""
