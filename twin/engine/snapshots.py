@@ -36,7 +36,6 @@ class Snapshot:
     failures: list[int]
     divergences: dict[int, str]
     past_commands: list[list[np.ndarray]]
-    estimator_periods: dict[str, float]
 
 
 def take_snapshot(twin: RestartableTwin) -> Snapshot:
@@ -55,7 +54,6 @@ def take_snapshot(twin: RestartableTwin) -> Snapshot:
         failures=twin.failures,
         divergences=twin.divergences,
         past_commands=twin.past_commands,
-        estimator_periods={name: runners[0].period for name, runners in twin.runners.items()},
     )
 
 
@@ -89,7 +87,7 @@ class ResumedTwin(RestartableTwin):
         estimators: Sequence[Part],
         needs: Mapping[str, Mapping[str, Any]],
     ) -> None:
-        self._idle_periods = snapshot.estimator_periods
+        self._idle_periods = {name: own_runners[0].period for name, own_runners in runners.items()}
         super().__init__(compiled, snapshot.seeds, variants, factors, estimators, needs)
         if self.has_operations:
             self._repeat_commands(snapshot)

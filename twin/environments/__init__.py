@@ -6,6 +6,7 @@ from typing import Any
 import gymnasium
 
 from twin.base import plugins
+from twin.environments.keywords import SpecKeywords
 
 _SINGLE = "twin.environments.single:Environment"
 _VECTOR = "twin.environments.vector:VectorEnvironment"
@@ -22,10 +23,7 @@ def register() -> None:
 def _register_id(environment_id: str, defaults: dict[str, Any]) -> None:
     if environment_id in gymnasium.registry:
         return
-    has_native_vector = defaults.pop("vector", False)
-    gymnasium.register(
-        environment_id,
-        _SINGLE,
-        kwargs=defaults,
-        vector_entry_point=_VECTOR if has_native_vector else None,
-    )
+    defaults.pop("vector", None)  # in older tables, it marks the ids that have a native batch
+    keywords = SpecKeywords(defaults)
+    gymnasium.register(environment_id, _SINGLE, kwargs=keywords, vector_entry_point=_VECTOR)
+    keywords.spec = gymnasium.registry[environment_id]

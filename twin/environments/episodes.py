@@ -14,7 +14,7 @@ from twin.engine.cohorts import mask_of
 from twin.engine.compiled_scenario import CompiledScenario
 from twin.engine.restarting import RestartableTwin
 from twin.engine.simulation import Twin
-from twin.engine.snapshots import ResumedTwin, take_snapshot
+from twin.engine.snapshots import ResumedTwin, Snapshot, take_snapshot
 from twin.engine.streams import keys
 from twin.environments.controllers import Controllers, Needs
 from twin.environments.endings import Endings, checked_rewards, describe_endings, penalise, warn_of_divergence
@@ -55,6 +55,7 @@ class Episodes:
     Attributes:
         ledger: Each episode's time, and its latest reward and violation.
         observations: The latest observation of each replica.
+        numbers: How many episodes each replica has begun.
     """
 
     def __init__(
@@ -70,6 +71,7 @@ class Episodes:
         self.interface = PolicySpaces(compiled.briefing(0, compiled.scenario.period), options)
         self.ledger = Ledger(count, compiled.code.tallies, options.max_episode_steps)
         self.observations = np.zeros((count, len(self.interface.names)), np.float32)
+        self.numbers = [0] * count
         self.twin: RestartableTwin | None = None
         self._options = options
         self._needs = needs
@@ -103,6 +105,7 @@ class Episodes:
             twin = run_to_start(self, replicas, start)
         for replica in replicas:
             self._starts[replica] = start
+            self.numbers[replica] += 1
         self.ledger.open(twin, replicas, counts_so_far=not start.is_late)
         most_steps = int(self.ledger.book[STEPS].max())
         self._actions = self._actions[len(self._actions) - most_steps :]
@@ -134,17 +137,21 @@ class Episodes:
             is_ending |= twin.stopped() & ~ledger.over
         return self._end(twin, np.flatnonzero(is_ending).tolist(), previous)
 
-    def build_agent(self, part: Part) -> Any:
-        """An agent for the episode of a batch of one, which must decide at the environment's period.
+    def build_agent(self, part: Part, replica: int) -> Any:
+        """An agent for a replica's episode, which must decide at the environment's period.
 
-        If the agent needs an estimator that is not running, the episode so far is run again with it, in a new twin.
+        If the agent needs an estimator that is not running, the episodes so far are run again with it, for a new twin.
         """
         twin = self.running()
-        agent = _agent(twin, part, 0)
+        agent = _agent(twin, part, replica)
         needed = getattr(agent, "estimators", {})
-        if any(label(estimator) not in twin.runners for estimator in needed):
-            self._needs.update(needed)
+        if all(label(estimator) in twin.runners for estimator in needed):
+            return agent
+        self._needs.update(needed)
+        if len(self._replicas) == 1:
             self.twin = self._run_again(0, twin.seeds[0]).twin
+        else:
+            self._resume(take_snapshot(twin), self._controllers_again(twin.seeds))
         return agent
 
     def render(self, replica: int) -> np.ndarray | None:
@@ -244,9 +251,10 @@ class Episodes:
         snapshot = state["twin"]
         controllers = state.pop("controllers", None)
         vars(self).update(state)
-        if snapshot is None:
-            return
-        controllers = controllers or self._controllers_again(snapshot.seeds)
+        if snapshot is not None:
+            self._resume(snapshot, controllers or self._controllers_again(snapshot.seeds))
+
+    def _resume(self, snapshot: Snapshot, controllers: Controllers) -> None:
         problem = self.problem
         variants = [problem.variant(start.values) for start in self._starts]
         arguments = (problem.compiled, variants, problem.factors, self._options.estimators, self._needs)
@@ -258,6 +266,7 @@ class Episodes:
         controllers = Controllers({}, [])
         for replica, seed in enumerate(seeds):
             alone = self._run_again(replica, seed)
+            alone.running().plant_state.publish()  # the readings since each estimator's last update
             for name, runners in alone.running().runners.items():
                 controllers.runners.setdefault(name, []).extend(runners)
             controllers.bases.extend(alone.interface.base_agents)

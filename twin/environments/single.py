@@ -5,14 +5,16 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
 from twin.base.choices import Part
-from twin.base.errors import InputError
 from twin.engine.simulation import Twin
 from twin.environments.episodes import RENDER_MODES, episodes_of
 from twin.environments.infos import add_single_ending, single_info
+from twin.environments.keywords import SpecKeywords
 from twin.environments.ledger import STEPS, TIME
 from twin.environments.options import plain
+from twin.environments.playing import policy_of
 from twin.environments.starts import Start
 from twin.scenario.loading import ScenarioLike
 
@@ -73,6 +75,7 @@ class Environment(gymnasium.Env[np.ndarray, np.ndarray]):
     """
 
     metadata = METADATA
+    _spec: EnvSpec | None = None
 
     def __init__(self, scenario: ScenarioLike, *, render_mode: str | None = None, **options: Any) -> None:
         self._episodes = episodes_of(scenario, 1, render_mode, options)
@@ -85,6 +88,17 @@ class Environment(gymnasium.Env[np.ndarray, np.ndarray]):
         self._described_names = interface.names
         self._shape = (len(interface.controls),)  # of an action
         self._no_kpis = dict.fromkeys(self._episodes.problem.kpi_names, 0.0)
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """What `gymnasium.make` made this environment from, or None if it was built directly."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        if spec is not None and isinstance(spec.kwargs, SpecKeywords):
+            spec.kwargs.spec = spec
+        self._spec = spec
 
     @property
     def twin(self) -> Twin:
@@ -184,19 +198,4 @@ class Environment(gymnasium.Env[np.ndarray, np.ndarray]):
             >>> policy(observation).shape
             (1,)
         """
-        episodes = self._episodes
-        if episodes.interface.shaping.residual is not None:
-            raise InputError("with residual actions, an action of zeros is the agent underneath. Use that.")
-        controller: Any = None
-        controlled_twin: Twin | None = None
-
-        def decide(observation: np.ndarray) -> np.ndarray:
-            nonlocal controller, controlled_twin
-            if controlled_twin is not episodes.running():  # a new episode
-                controller = episodes.build_agent(agent)
-            controlled_twin = episodes.running()  # building the agent may have replaced the twin
-            sees_truth = getattr(controller, "oracle", False)
-            view = controlled_twin.view(oracle=sees_truth)
-            return episodes.interface.action(controller.act(view), view.commands)
-
-        return decide
+        return policy_of(self._episodes, agent, replica=0)

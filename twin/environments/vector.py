@@ -1,6 +1,7 @@
 """Many replicas of one plant as a Gymnasium vector environment, in one compiled step."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from twin.environments.endings import Endings
 from twin.environments.episodes import episodes_of
 from twin.environments.infos import BatchInfos, only
 from twin.environments.ledger import REWARD, STEPS, TIME, VIOLATION
+from twin.environments.members import Member
 from twin.environments.single import METADATA
 from twin.environments.starts import Start
 from twin.scenario.loading import ScenarioLike
@@ -154,6 +156,53 @@ class VectorEnvironment(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         """
         replicas = range(self.num_envs)
         return tuple(self.episodes.render(replica) for replica in replicas)
+
+    @cached_property
+    def envs(self) -> list[Member]:
+        """Each replica, with all that an `Environment` has but `reset` and `step`, as in `envs[0].twin.kpis()`."""
+        return [Member(self, replica) for replica in range(self.num_envs)]
+
+    def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
+        """Call a method of each of `envs`, as `SyncVectorEnv` does.
+
+        Args:
+            name: The method's name. An attribute that cannot be called is returned as it is.
+            *arguments: Its positional arguments.
+            **keywords: Its keyword arguments.
+
+        Returns:
+            The result for each replica.
+        """
+        found = [getattr(member, name) for member in self.envs]
+        return tuple(each(*arguments, **keywords) if callable(each) else each for each in found)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Read an attribute of each of `envs`, as `SyncVectorEnv` does.
+
+        Args:
+            name: The attribute's name, such as "twin".
+
+        Returns:
+            Its value in each replica.
+        """
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute of each of `envs`, as `SyncVectorEnv` does.
+
+        Args:
+            name: The attribute's name.
+            values: A list or tuple with a value for each replica, or anything else as the value for all.
+
+        Raises:
+            ValueError: The list has the wrong length.
+        """
+        if not isinstance(values, list | tuple):
+            values = [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise ValueError(f"there are {len(values)} values for {self.num_envs} environments.")
+        for member, value in zip(self.envs, values, strict=True):
+            setattr(member, name, value)
 
     def _step_and_restart(self, actions: np.ndarray) -> Endings | None:
         """Start the episodes that follow those which are over, and take a step in the others."""
