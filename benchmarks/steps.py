@@ -10,6 +10,7 @@ import numpy as np
 import twin
 from benchmarks.beside import Row, peer, print_rows
 from twin.engine import kernel
+from twin.engine.scheduling import THROUGH_NOW
 
 REPEATS = 3
 BATCH = 256
@@ -33,7 +34,7 @@ def bare_kernel() -> float:
     """The evaporator's steps a second in one compiled call: plant, instruments and bus, with no Python between."""
     plant = twin.Twin("evaporator-day")
     started = time.perf_counter()
-    kernel.observe(plant.plant_state.packed.block, plant.end)
+    kernel.advance(plant.plant_state.packed.block, 0, 1, plant.end, THROUGH_NOW, False)
     return plant.scenario.duration / plant.period / (time.perf_counter() - started)
 
 

@@ -10,6 +10,7 @@ Each function takes an `ACTUATOR` and its `ACTUATOR_STATE`, so that an estimator
 import math
 from typing import Any
 
+from twin.compiler.hints import seldom
 from twin.compiler.jit import lean
 
 
@@ -37,6 +38,7 @@ def move(actuator: Any, state: Any, position: float, seconds: float) -> float:
     if not (actuator.lag or actuator.backlash or state.faulty or state.size_error):
         reach = actuator.speed * seconds
         return min(max(state.destination, position - reach), position + reach)
+    seldom()
     state.start_position = position
     state.start_drive = position + state.play
     after = position_during(actuator, state, seconds)

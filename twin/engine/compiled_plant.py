@@ -8,8 +8,6 @@ import numpy as np
 
 from twin.base.errors import require
 from twin.compiler.native import Native
-from twin.engine.layout import LANES
-from twin.math import Scalar
 from twin.modelling.plant import Plant
 from twin.modelling.tracing import trace_tally
 
@@ -20,7 +18,6 @@ class CompiledPlant(NamedTuple):
     """The functions that the kernel calls."""
 
     rates: Native  # from states and givens to each state's rate per second
-    lane_rates: Native  # the same, for `LANES` replicas at once
     jacobian: Native  # from states and givens to the non-zeros of the rates' Jacobian in the states
     slope_places: np.ndarray  # the row and the column of each of those
     outputs: Native  # from states and givens to the outputs
@@ -28,25 +25,29 @@ class CompiledPlant(NamedTuple):
     tallies: tuple[str, ...]  # their names; `cost` comes first
 
 
+class LaneCode(NamedTuple):
+    """The same functions, for some replicas side by side."""
+
+    rates: Native
+    outputs: Native
+    tally: Native
+
+
 @lru_cache(maxsize=_PLANTS_KEPT)
 def compile_plant(plant: Plant) -> CompiledPlant:
     """Compile a plant's equations and tallies, once in a process."""
     model = plant.model
     states, givens = model.function.sx_in()
-    rates, outputs = model.function(states, givens)
-    values = casadi.SX.sym("values", len(model.signals))
-    tallies = _trace_tallies(plant, values)
-    tally_rates = casadi.vertcat(casadi.SX(0, 1), *tallies.values())
-    unused = casadi.SX.sym("none", 0)
+    rates, _ = model.function(states, givens)
     jacobian = casadi.jacobian(rates, states)
+    alone = compile_lanes(plant, 1)
     return CompiledPlant(
-        rates=Native(states, givens, casadi.densify(rates)),
-        lane_rates=Native(states, givens, casadi.densify(rates), LANES),
+        rates=alone.rates,
         jacobian=Native(states, givens, jacobian),
         slope_places=np.array(jacobian.sparsity().get_triplet(), np.int64).T.copy(),
-        outputs=Native(states, givens, casadi.densify(outputs)),
-        tally=Native(values, unused, casadi.densify(tally_rates)),
-        tallies=tuple(tallies),
+        outputs=alone.outputs,
+        tally=alone.tally,
+        tallies=_traced_tallies(plant).names,
     )
 
 
@@ -60,11 +61,33 @@ def compile_jumps(plant: Plant) -> dict[str, Native]:
     return jumps
 
 
-def _trace_tallies(plant: Plant, values: casadi.SX) -> dict[str, Scalar]:
+@lru_cache(maxsize=_PLANTS_KEPT)
+def compile_lanes(plant: Plant, width: int) -> LaneCode:
+    """Compile a plant's equations and tallies for `width` replicas side by side, once in a process."""
+    states, givens = plant.model.function.sx_in()
+    rates, outputs = plant.model.function(states, givens)
+    tallies = _traced_tallies(plant)
+    unused = casadi.SX.sym("none", 0)
+    return LaneCode(
+        rates=Native(states, givens, casadi.densify(rates), width),
+        outputs=Native(states, givens, casadi.densify(outputs), width),
+        tally=Native(tallies.values, unused, casadi.densify(tallies.rates), width),
+    )
+
+
+class _Tallies(NamedTuple):
+    names: tuple[str, ...]
+    values: casadi.SX  # the value vector
+    rates: casadi.SX
+
+
+@lru_cache(maxsize=_PLANTS_KEPT)
+def _traced_tallies(plant: Plant) -> _Tallies:
     """The rate of `cost`, of the plant's other tallies, and of `violations`."""
+    values = casadi.SX.sym("values", len(plant.model.signals))
     tallies = trace_tally(plant.model, plant.tally, values)
     tallies["violations"] = _outside_limits(plant, values)
-    return tallies
+    return _Tallies(tuple(tallies), values, casadi.vertcat(casadi.SX(0, 1), *tallies.values()))
 
 
 def _outside_limits(plant: Plant, values: casadi.SX) -> casadi.SX:

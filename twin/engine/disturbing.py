@@ -3,6 +3,7 @@
 import math
 
 from twin.compiler.jit import inner
+from twin.engine.lanes import Lanes, entry
 from twin.engine.layout import Arrays
 from twin.engine.streams import normal
 
@@ -26,11 +27,11 @@ def advance_fluctuations(arrays: Arrays, replica: int, scan: int, now: int) -> N
 
 
 @inner
-def apply_disturbances(arrays: Arrays, replica: int, now: int) -> None:
+def apply_disturbances(arrays: Arrays, lanes: Lanes, lane: int, replica: int, now: int) -> None:
     """Write each target's disturbed value into the value vector."""
     for number in range(len(arrays.targets)):
         target = arrays.targets[number]
         state = arrays.target_states[replica, number]
         shifted = state.base + state.offset + state.slope * now + state.fluctuation
         value = shifted * state.factor
-        arrays.values[replica, target.place] = min(max(value, target.low), target.high)
+        lanes.values[entry(lanes, target.place, lane)] = min(max(value, target.low), target.high)

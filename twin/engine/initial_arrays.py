@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numba import float64, int64
 
-from twin.base.durations import ticks
+from twin.base.durations import TICKS_PER_SECOND, ticks
 from twin.base.settings import split_sigma
 from twin.compiler.jit import address_of
 from twin.control.readings import HELD, NEVER
@@ -51,12 +51,13 @@ class Resolved(Protocol):
 
 
 def initial_arrays(resolved: Resolved) -> layout.Arrays:
-    """The arrays of one replica at time zero. The keys of its random streams are still 0."""
+    """The arrays of one replica at time zero. The keys of its random streams are still 0, and it has no lanes."""
     model = resolved.model
     instruments = resolved.instruments
     targets = [model[name] for name in resolved.targets]
     actuators = [resolved.actuator(name) for name in resolved.inputs]
     analysers, slots = _analysers_and_slots(resolved)
+    lagging = [tag for tag in instruments.rows if _is_lagging(resolved, tag)]
     unsampled = {"coloured_at": NEVER, "sampled_at": NEVER, "sent_time": NEVER}
     return layout.Arrays(
         setup=_records(layout.SETUP, [_setup(resolved)]),
@@ -69,16 +70,23 @@ def initial_arrays(resolved: Resolved) -> layout.Arrays:
         analysers=_records(layout.ANALYSER, analysers),
         slots=_records(layout.SLOT, slots),
         groups=_records(layout.GROUP, [_group(resolved, name) for name in instruments.bus]),
-        sensors=_records(layout.SENSOR, [_sensor(resolved, tag) for tag in instruments.rows]),
-        scratch=_scratch(resolved),
+        sensors=_records(layout.SENSOR, [_sensor(resolved, tag, lagging) for tag in instruments.rows]),
+        lags=_records(layout.LAG, [_lag(resolved, tag) for tag in lagging]),
+        lane_scales=np.zeros((0, 0)),
+        replicas_taken=np.zeros(1, np.int64),
+        scratch=np.zeros((0, 0)),
+        lane_values=np.zeros(0),
+        lane_lagged=np.zeros(0),
+        lane_replicas=np.zeros(0, np.int64),
         work=np.zeros((layout.FIRST_MATRIX + len(model.states), len(model.states))),
         slopes=np.zeros(len(resolved.code.slope_places)),
         drafts=np.zeros((len(model.delays), 2), layout.SEGMENT),
         log=np.zeros(0, layout.READING),
         truth=np.zeros((0, layout.TRUTH_VALUES + len(model.signals))),
-        progress=_records(layout.PROGRESS, [{"last": layout.ENDLESS}]),
+        progress=_records(layout.PROGRESS, [{"last": layout.ENDLESS, "next_arrival": layout.ENDLESS}]),
         values=np.array([model.nominal]),
         totals=np.zeros((1, len(resolved.code.tallies))),
+        lagged=np.zeros((1, len(lagging))),
         actuator_states=states_at_rest(model.inputs)[np.newaxis],
         delay_states=_replica(layout.DELAY_STATE, [_unread(signal) for signal in model.delayed]),
         segments=first_segments(model)[np.newaxis],
@@ -112,27 +120,22 @@ def _setup(resolved: Resolved) -> Row:
     sampled = any(_is_sampled(resolved, delay) for delay in model.delays)
     return {
         "step": resolved.step,
+        "scan_seconds": resolved.step / TICKS_PER_SECOND,
         "substeps": resolved.scenario.substeps,
         "state_count": len(model.states),
         "given_count": len(model.givens),
-        "varying_count": len(model.givens) - len(model.constants),
         "rates": code.rates.address,
-        "lane_rates": code.lane_rates.address,
         "jacobian": code.jacobian.address,
         "outputs": code.outputs.address,
         "tally": code.tally.address,
+        "width": 1,
+        "fewest_in_lanes": layout.ENDLESS,
         "integrate_adaptively": address_of(integrate_adaptively, layout.ARRAYS_TYPE, int64, float64, float64),
         "cross_in_pieces": address_of(cross_in_pieces, layout.ARRAYS_TYPE, int64, float64) if timed else 0,
         "timed": timed,
         "sampled": sampled,
         "spare_segments": layout.MOST_PIECES + 1 if sampled else 1,
     }
-
-
-def _scratch(resolved: Resolved) -> np.ndarray:
-    model = resolved.model
-    longest = max(len(model.states), len(model.givens), len(resolved.code.tallies))
-    return np.zeros((layout.SCRATCH_ROWS, layout.LANES * longest))
 
 
 def _state_scales(states: Sequence[Signal], tolerances: Mapping[str, float]) -> np.ndarray:
@@ -250,11 +253,14 @@ def _group(resolved: Resolved, name: str) -> Row:
     instruments = resolved.instruments
     group = instruments.bus[name]
     members = [tag for tag, sensor in instruments.sensors.items() if sensor.group == name]
-    first = instruments.rows[members[0]] if members else 0
+    first = min((instruments.rows[tag] for tag in members), default=0)
+    end = first + len(members)
     period = group.period or resolved.scenario.step
     return {
         "first_sensor": first,
-        "end_sensor": first + len(members),
+        "first_polled": first + sum(map(instruments.is_analysed, members)),
+        "first_plain": end - sum(map(instruments.is_plain, members)),
+        "end_sensor": end,
         "poll_scans": ticks(period) // resolved.step,
         "latency": ticks(group.latency),
         "jitter": ticks(group.jitter),
@@ -269,26 +275,45 @@ def _first_polls(instruments: Instrumentation) -> list[Row]:
     return [{"next_poll": layout.ABSENT if group.on_demand else 0} for group in instruments.bus.values()]
 
 
-def _sensor(resolved: Resolved, tag: str) -> Row:
+def _sensor(resolved: Resolved, tag: str, lagging: list[str]) -> Row:
     instruments = resolved.instruments
     sensor = instruments.sensors[tag]
     sigma, relative_sigma = split_sigma(sensor.sigma)
     register_step = instruments.register_step(tag)
+    usual_gap = ticks(instruments.poll_period(tag))
+    coloured_time = ticks(sensor.coloured_time)
     return {
         "place": resolved.model.index[str(sensor.signal)],
         "tag": list(instruments.sensors).index(tag),
-        "analysed": instruments.is_analysed(tag),
+        "lag": lagging.index(tag) if tag in lagging else layout.ABSENT,
         "dead_time": ticks(sensor.dead_time),
         "sigma": sigma,
         "relative_sigma": relative_sigma,
         "coloured_sigma": sensor.coloured_sigma,
-        "coloured_time": ticks(sensor.coloured_time),
-        "lag_gain": _lag_gain(sensor.lag, resolved.scenario.step),
+        "coloured_time": coloured_time,
+        "usual_gap": usual_gap,
+        "usual_correlation": math.exp(-usual_gap / coloured_time) if coloured_time else 0.0,
         "low": sensor.low,
         "high": sensor.high,
         "resolution": sensor.resolution,
         "register_step": register_step,
         "register_gain": 1 / register_step if register_step else 0.0,
+    }
+
+
+def _is_lagging(resolved: Resolved, tag: str) -> bool:
+    """An analyser has a lag of its own, in place of its sensors'. A sample on demand has none."""
+    instruments = resolved.instruments
+    if instruments.is_analysed(tag) or instruments.group(tag).on_demand:
+        return False
+    return bool(_lag(resolved, tag)["gain"] < 1.0)
+
+
+def _lag(resolved: Resolved, tag: str) -> Row:
+    sensor = resolved.instruments.sensors[tag]
+    return {
+        "place": resolved.model.index[str(sensor.signal)],
+        "gain": _lag_gain(sensor.lag, resolved.scenario.step),
     }
 
 

@@ -21,7 +21,8 @@ class Instrumentation:
     Attributes:
         bus: Each poll group, by name.
         sensors: Each tag's sensor, with its signal and range filled in, in the scenario's order.
-        rows: Each tag's row in the kernel's `sensors`, where the tags of one group lie together.
+        rows: Each tag's row in the kernel's `sensors`, where the tags of one group lie together: first those of
+            analysers, and last the plain ones.
         intervals: Each tag's seconds from one fresh value to the next. Infinite if it is sampled on demand.
         delays: The most seconds that each tag's reading takes to arrive.
         stale_after: The age in ticks past which each tag's held reading is stale, in the order of `sensors`.
@@ -31,10 +32,10 @@ class Instrumentation:
         self._scenario = scenario
         self.bus = poll_groups(scenario)
         self.sensors = _enabled_sensors(scenario, nominal)
-        self.rows = self._rows_by_group()
         self._analysers: dict[str, Analyser] = {}
         for analyser in scenario.analysers.values():
             self._analysers.update(dict.fromkeys(analyser.tags, analyser))
+        self.rows = self._rows_by_group()
         self.intervals = {tag: self._interval(tag) for tag in self.sensors}
         self.delays = {tag: self._delay(tag) for tag in self.sensors}
         self.stale_after = np.array([self._stale_after(tag) for tag in self.sensors], np.int64)
@@ -50,6 +51,11 @@ class Instrumentation:
     def is_analysed(self, tag: str) -> bool:
         """Whether an analyser takes a tag's samples."""
         return tag in self._analysers
+
+    def is_plain(self, tag: str) -> bool:
+        """Whether each poll measures a tag with no memory of the last, and its reading arrives with the frame."""
+        sensor = self.sensors[tag]
+        return not (self.is_analysed(tag) or sensor.coloured_sigma or sensor.dead_time)
 
     def poll_period(self, tag: str) -> float:
         """The seconds from one poll of a tag to the next."""
@@ -71,8 +77,10 @@ class Instrumentation:
         return sensor.model_copy(update={"resolution": resolution, "lag": lag})
 
     def _rows_by_group(self) -> dict[str, int]:
-        by_group = sorted(self.sensors, key=lambda tag: self.group_row(self.sensors[tag].group))
-        return {tag: row for row, tag in enumerate(by_group)}
+        def rank(tag: str) -> tuple[int, bool, bool]:
+            return self.group_row(self.sensors[tag].group), not self.is_analysed(tag), self.is_plain(tag)
+
+        return {tag: row for row, tag in enumerate(sorted(self.sensors, key=rank))}
 
     def _interval(self, tag: str) -> float:
         if self.group(tag).on_demand:

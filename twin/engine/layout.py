@@ -4,14 +4,14 @@ Times are in ticks. A *scan* is a point of the fixed grid on which the plant mov
 model's value vector. A *key* names a stream of random numbers.
 """
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from twin.compiler.packing import tuple_type
 from twin.control.readings import HELD
 
-LANES = 8  # replicas that are integrated side by side, in the processor's vector registers
+LANES = 8  # replicas that fit side by side in one of the processor's vector registers
 ABSENT = -1  # in a field that holds an index or a scan: there is none
 ENDLESS = 2**62  # as the last tick of a replica's run: it goes on for as long as the clock does
 HALTED = -1  # as the same: the replica is not run any further
@@ -20,15 +20,14 @@ ENCODINGS = ("float64", "float32", "uint16")
 FLOAT64, FLOAT32, UINT16 = range(len(ENCODINGS))
 REGISTER_STEPS = 65535  # between the ends of a uint16 register
 
-# The rows of `Arrays.scratch`.
+# The rows of `Arrays.scratch`. Of replicas side by side, each entry's lanes lie together.
 TRIAL_STATE = 0  # where a Runge-Kutta stage evaluates the rates
 FIRST_SLOPE = 1  # the rates at the first of the four stages; those of the others follow
 STEP_SECONDS = 5  # the length of a Runge-Kutta step, for each entry of the state
 ALLOWANCE = 6  # how much further the steps of a scan may be from straight, before their error is in doubt
-FIXED_STATES = 7  # the states as the fixed steps leave them; of `LANES` replicas, each state's lanes side by side
-LANE_GIVENS = 8  # the givens of those replicas, in the same arrangement
-TALLY_RATES = 9  # each tally's rate per second, at this scan
-SCRATCH_ROWS = 10
+FIXED_STATES = 7  # the states as the fixed steps leave them
+TALLY_RATES = 8  # each tally's rate per second, at this scan
+SCRATCH_ROWS = 9
 
 # The rows of `Arrays.work`, for adaptive steps. Each has an entry for each state.
 PIECE_START = 0  # the states from which a piece starts again, if it was too long
@@ -65,25 +64,34 @@ TRUTH_TIME = 0  # the column of `Arrays.truth` that holds the time in seconds
 TRUTH_VALUES = 1  # the column at which its value vector starts
 
 _INTEGER = "i8"
+_INDEX = "u4"  # without a sign, it needs no check for counting from the end
 _FLAG = "i8"  # 0 or 1
 _REAL = "f8"
 _KEY = "u8"
 
 
+def _record(fields: list[tuple[Any, ...]]) -> np.dtype:
+    return np.dtype(fields, align=True)
+
+
 # What is fixed for a scenario.
 
-SETUP = np.dtype(
+SETUP = _record(
     [
         ("step", _INTEGER),  # ticks from one scan to the next
+        ("scan_seconds", _REAL),  # the same in seconds
         ("substeps", _INTEGER),  # Runge-Kutta steps in a scan
         ("state_count", _INTEGER),  # the states come first in the value vector
         ("given_count", _INTEGER),  # then the givens, and then the outputs
-        ("varying_count", _INTEGER),  # the givens before the parameters, which move only if they are targets
         ("rates", _INTEGER),  # the address of the compiled rates
-        ("lane_rates", _INTEGER),  # the address of the same for `LANES` replicas
         ("jacobian", _INTEGER),  # the address of the compiled non-zeros of the rates' Jacobian in the states
         ("outputs", _INTEGER),  # the address of the compiled outputs
         ("tally", _INTEGER),  # the address of the compiled tallies
+        ("width", _INTEGER),  # how many replicas may run side by side
+        ("fewest_in_lanes", _INTEGER),  # fewer than these are quicker one by one
+        ("lane_rates", _INTEGER),  # the address of the rates for that width
+        ("lane_outputs", _INTEGER),  # that of the outputs
+        ("lane_tally", _INTEGER),  # and that of the tallies
         ("integrate_adaptively", _INTEGER),  # the address of that function
         ("cross_in_pieces", _INTEGER),  # and of that one, which is compiled only for a timed scenario
         ("timed", _FLAG),  # whether givens move during an interval: there is a delay, or an actuator with a lag
@@ -96,7 +104,7 @@ SETUP = np.dtype(
     ]
 )
 
-ACTUATOR = np.dtype(
+ACTUATOR = _record(
     [
         ("speed", _REAL),  # the rate limit, in the input's unit per second
         ("stiction", _REAL),  # a command must be further off than this to move it
@@ -109,9 +117,9 @@ ACTUATOR = np.dtype(
     ]
 )
 
-DELAY = np.dtype(
+DELAY = _record(
     [
-        ("place", _INTEGER),  # of the delayed signal
+        ("place", _INDEX),  # of the delayed signal
         ("source", _INTEGER),  # the place of its source
         ("seconds", _REAL),  # the dead time, if it is fixed
         ("parameter", _INTEGER),  # the place of the parameter that holds it, or ABSENT
@@ -122,18 +130,18 @@ DELAY = np.dtype(
 )
 
 # A given that some disturbance moves.
-TARGET = np.dtype(
+TARGET = _record(
     [
-        ("place", _INTEGER),  # of the given
+        ("place", _INDEX),  # of the given
         ("low", _REAL),  # the disturbed value is kept above this
         ("high", _REAL),  # and below this
     ]
 )
 
 # A disturbance that changes at every scan: a sine, or a wander, which is a first-order Gauss-Markov process.
-FLUCTUATION = np.dtype(
+FLUCTUATION = _record(
     [
-        ("target", _INTEGER),  # the row of `targets` that it moves
+        ("target", _INDEX),  # the row of `targets` that it moves
         ("correlation", _REAL),  # of a wander, between one scan and the next
         ("innovation", _REAL),  # the standard deviation of a wander's new part in each scan
         ("amplitude", _REAL),  # of a sine
@@ -141,7 +149,7 @@ FLUCTUATION = np.dtype(
     ]
 )
 
-ANALYSER = np.dtype(
+ANALYSER = _record(
     [
         ("first_slot", _INTEGER),  # its first row of `slots`
         ("slot_count", _INTEGER),  # the samples and washes in a cycle
@@ -153,7 +161,7 @@ ANALYSER = np.dtype(
 )
 
 # One sample or wash in an analyser's cycle.
-SLOT = np.dtype(
+SLOT = _record(
     [
         ("place", _INTEGER),  # of the signal that is sampled; ABSENT for a wash
         ("sensor", _INTEGER),  # the row of `sensors` that gets the result; ABSENT for a wash or a disabled tag
@@ -161,10 +169,12 @@ SLOT = np.dtype(
 )
 
 # A poll group: sensors whose readings travel in one frame.
-GROUP = np.dtype(
+GROUP = _record(
     [
-        ("first_sensor", _INTEGER),  # its first row of `sensors`
-        ("end_sensor", _INTEGER),  # the row after its last
+        ("first_sensor", _INDEX),  # its first row of `sensors`
+        ("first_polled", _INDEX),  # the first that no analyser serves, so that each poll measures it
+        ("first_plain", _INDEX),  # the first of those with neither coloured noise nor a dead time
+        ("end_sensor", _INDEX),  # the row after its last
         ("poll_scans", _INTEGER),  # scans from one poll to the next
         ("latency", _INTEGER),  # the delay of every frame
         ("jitter", _INTEGER),  # the most that is added to it at random
@@ -175,17 +185,18 @@ GROUP = np.dtype(
     ]
 )
 
-SENSOR = np.dtype(
+SENSOR = _record(
     [
-        ("place", _INTEGER),  # of the signal that it measures
-        ("tag", _INTEGER),  # its column of `held`
-        ("analysed", _FLAG),  # whether an analyser takes its samples
+        ("place", _INDEX),  # of the signal that it measures
+        ("tag", _INDEX),  # its column of `held`
+        ("lag", _INTEGER),  # its row of `lags`, or ABSENT
         ("dead_time", _INTEGER),  # added to the delay of its frame
         ("sigma", _REAL),  # the standard deviation of the white noise
         ("relative_sigma", _REAL),  # more of the same, as a share of the value
         ("coloured_sigma", _REAL),  # the standard deviation of the coloured noise
         ("coloured_time", _REAL),  # its correlation time
-        ("lag_gain", _REAL),  # the share of the gap to the true value that closes in one scan; 1 for no lag
+        ("usual_gap", _INTEGER),  # from one poll to the next
+        ("usual_correlation", _REAL),  # of the coloured noise over that gap
         ("low", _REAL),  # the lower end of its range
         ("high", _REAL),  # the upper end
         ("resolution", _REAL),  # readings are whole multiples of this; 0 for no rounding
@@ -194,17 +205,32 @@ SENSOR = np.dtype(
     ]
 )
 
+# The first-order lag of a sensor.
+LAG = _record(
+    [
+        ("place", _INDEX),  # of the signal that it follows
+        ("gain", _REAL),  # the share of the gap to the true value that closes in one scan
+    ]
+)
+
 
 # What changes during a run. Each replica has its own.
 
-PROGRESS = np.dtype(
+PROGRESS = _record(
     [
         ("origin", _INTEGER),  # the clock's tick at which its run began; all its other times count from there
         ("last", _INTEGER),  # the tick past which it is not run
         ("time", _INTEGER),  # up to which the states have been integrated
         ("scan", _INTEGER),  # the number of the next scan
         ("transit_count", _INTEGER),  # the entries of `in_transit` in use
+        ("next_arrival", _INTEGER),  # the earliest of their arrivals
+        # Its goal in the present call of the kernel.
+        ("horizon", _INTEGER),  # the earliest time at which anyone can look at it or change it
+        ("scan_until", _INTEGER),  # the scans up to and including this time are to be run
+        ("move_until", _INTEGER),  # and the states are to get at least this far
+        # How its integration is going.
         ("interval_start", _REAL),  # in seconds, of the interval that ends at `time`
+        ("ran_away", _FLAG),  # whether it cannot go on: it is in trouble, or a value or a total is not sound
         ("trouble", _INTEGER),  # why the integration gave up, or 0
         ("culprit", _INTEGER),  # the number of the state or the delay that made it
         ("trouble_time", _REAL),  # when, in seconds
@@ -215,7 +241,7 @@ PROGRESS = np.dtype(
 )
 
 # A stretch of the history of a delay's source.
-SEGMENT = np.dtype(
+SEGMENT = _record(
     [
         ("start", _REAL),  # in seconds
         ("length", _REAL),  # the seconds from its first sample to its last; infinite for a value that is held
@@ -224,7 +250,7 @@ SEGMENT = np.dtype(
     ]
 )
 
-DELAY_STATE = np.dtype(
+DELAY_STATE = _record(
     [
         ("oldest", _INTEGER),  # the number of the first segment that is kept
         ("newest", _INTEGER),  # that of the last
@@ -235,7 +261,7 @@ DELAY_STATE = np.dtype(
 )
 
 # An actuator's position is its input's entry in the value vector.
-ACTUATOR_STATE = np.dtype(
+ACTUATOR_STATE = _record(
     [
         ("command", _REAL),  # the last one, kept between the stops
         ("setting", _REAL),  # the last command that has reached it, rounded
@@ -256,7 +282,7 @@ ACTUATOR_STATE = np.dtype(
 )
 
 # A target's value is (base + offset + slope · tick + fluctuation) · factor.
-TARGET_STATE = np.dtype(
+TARGET_STATE = _record(
     [
         ("base", _REAL),  # the undisturbed value
         ("offset", _REAL),  # the sum of the active steps, and of the active ramps at tick 0
@@ -266,49 +292,37 @@ TARGET_STATE = np.dtype(
     ]
 )
 
-FLUCTUATION_STATE = np.dtype(
+FLUCTUATION_STATE = _record(
     [
         ("value", _REAL),  # at the latest scan
         ("key", _KEY),  # for a wander's innovations
     ]
 )
 
-ANALYSER_STATE = np.dtype(
+ANALYSER_STATE = _record(
     [
         ("signal", _REAL),  # what is in the measuring cell, which lags behind the sample
     ]
 )
 
-GROUP_STATE = np.dtype(
+GROUP_STATE = _record(
     [
         ("down", _FLAG),  # whether an outage loses every frame
         ("next_poll", _INTEGER),  # the scan of the next poll; ABSENT for an on-demand group
+        ("first_seen", _INTEGER),  # the scan of the first poll, in this call, whose plain readings anyone can see
         ("jitter_key", _KEY),  # for each frame's jitter
         ("lost_key", _KEY),  # for which frames are lost
         ("late_key", _KEY),  # for which frames are late, and by how much
     ]
 )
 
-SENSOR_STATE = np.dtype(
+SENSOR_STATE = _record(
     [
         # The healthy sensor.
-        ("signal", _REAL),  # the true value after the lag
+        ("signal", _REAL),  # the true value after any lag, at the latest measurement
         ("offset", _REAL),  # its calibration error
         ("gain_error", _REAL),  # more of the same, as a share of the value
-        ("coloured", _REAL),  # the coloured noise
-        ("coloured_at", _INTEGER),  # when that was last drawn
         ("white_key", _KEY),  # for the white noise
-        ("coloured_key", _KEY),  # for the coloured noise
-        # Its faults.
-        ("faulty", _FLAG),  # whether it has ever had one; if not, the rest of this part is skipped
-        ("stuck", _FLAG),  # whether it repeats its last value
-        ("dropped", _FLAG),  # whether it reports bad quality
-        ("bias", _REAL),  # the sum of the active biases, and of the active drifts at tick 0
-        ("drift", _REAL),  # the sum of the active drifts' slopes, per tick
-        ("spike", _REAL),  # the size of a spike
-        ("spike_once", _FLAG),  # whether the next measurement has one
-        ("spike_probability", _REAL),  # that any measurement has one
-        ("spike_key", _KEY),  # for which do
         # Its register, which the bus polls.
         ("value", _REAL),  # the latest measurement
         ("error", _REAL),  # the part of it that is due to faults
@@ -317,13 +331,27 @@ SENSOR_STATE = np.dtype(
         ("pending", _FLAG),  # whether it has yet to be sent
         ("sent_value", _REAL),  # the last good value that was sent; a lost frame repeats it as stale
         ("sent_time", _INTEGER),  # when that value was sampled
+        # Its faults.
+        ("faulty", _FLAG),  # whether it has ever had one; if not, the rest of this part is skipped
+        ("spike_once", _FLAG),  # whether the next measurement has a spike
+        ("stuck", _FLAG),  # whether it repeats its last value
+        ("dropped", _FLAG),  # whether it reports bad quality
+        ("bias", _REAL),  # the sum of the active biases, and of the active drifts at tick 0
+        ("drift", _REAL),  # the sum of the active drifts' slopes, per tick
+        ("spike", _REAL),  # the size of a spike
+        ("spike_probability", _REAL),  # that any measurement has one
+        ("spike_key", _KEY),  # for which do
+        # Its coloured noise.
+        ("coloured", _REAL),  # the latest value
+        ("coloured_at", _INTEGER),  # when that was drawn
+        ("coloured_key", _KEY),  # for its innovations
     ]
 )
 
-READING = np.dtype(
+READING = _record(
     [
-        ("replica", _INTEGER),  # that it belongs to
-        ("tag", _INTEGER),  # its column of `held`
+        ("replica", _INDEX),  # that it belongs to
+        ("tag", _INDEX),  # its column of `held`
         ("time", _INTEGER),  # when it was sampled
         ("arrival", _INTEGER),  # when it reaches the control room
         ("quality", _INTEGER),  # GOOD, STALE or BAD
@@ -350,8 +378,14 @@ class Arrays(NamedTuple):
     slots: Annotated[np.ndarray, SLOT, 1]  # sorted by analyser
     groups: Annotated[np.ndarray, GROUP, 1]
     sensors: Annotated[np.ndarray, SENSOR, 1]  # sorted by group
-    scratch: Annotated[np.ndarray, float, 2]  # working space, since the kernel cannot allocate
-    work: Annotated[np.ndarray, float, 2]  # more of it, for adaptive steps
+    lags: Annotated[np.ndarray, LAG, 1]
+    lane_scales: Annotated[np.ndarray, float, 2]  # `state_scales`, with a column for each state in each lane
+    replicas_taken: Annotated[np.ndarray, np.int64, 1]  # one number: how many the threads of this call have taken
+    scratch: Annotated[np.ndarray, float, 2]  # working space, since the kernel cannot allocate; one for each thread
+    lane_values: Annotated[np.ndarray, float, 1]  # more of it, for the value vectors of replicas side by side
+    lane_lagged: Annotated[np.ndarray, float, 1]  # and for their lagged signals
+    lane_replicas: Annotated[np.ndarray, np.int64, 1]  # for the replica that runs alone, and then that in each lane
+    work: Annotated[np.ndarray, float, 2]  # and for adaptive steps
     slopes: Annotated[np.ndarray, float, 1]  # and for the non-zeros of the Jacobian
     drafts: Annotated[np.ndarray, SEGMENT, 2]  # and for each delay's next segment
     log: Annotated[np.ndarray, READING, 1]  # those delivered since the last `publish`
@@ -360,6 +394,7 @@ class Arrays(NamedTuple):
     progress: Annotated[np.ndarray, PROGRESS, 1]
     values: Annotated[np.ndarray, float, 2]  # the model's value vector
     totals: Annotated[np.ndarray, float, 2]  # the integral of each tally
+    lagged: Annotated[np.ndarray, float, 2]  # the true value after each of `lags`
     actuator_states: Annotated[np.ndarray, ACTUATOR_STATE, 2]
     delay_states: Annotated[np.ndarray, DELAY_STATE, 2]
     segments: Annotated[np.ndarray, SEGMENT, 3]  # for each delay, a ring

@@ -34,6 +34,7 @@ class RestartableTwin(Twin):
         factors: Steps that multiply parameters. They are made before the plant's operations first look.
         estimators: As for `Twin`.
         needs: As for `Twin`.
+        threads: As for `Twin`.
 
     Attributes:
         divergences: Why each replica that has run away did so.
@@ -50,6 +51,7 @@ class RestartableTwin(Twin):
         factors: Sequence[Disturbance] = (),
         estimators: Sequence[Part] = (),
         needs: Mapping[str, Mapping[str, Any]] | None = None,
+        threads: int | None = None,
     ) -> None:
         self.divergences: dict[int, str] = {}
         self.variants = list(variants)
@@ -58,7 +60,7 @@ class RestartableTwin(Twin):
         self.has_operations = compiled.plant.operations is not None
         self._cohorts: list[Cohort] = []
         self._estimator_parts: dict[str, tuple[Part, Any]] = {}  # each with its default options
-        super().__init__(compiled, seed=seeds, estimators=estimators, needs=needs)
+        super().__init__(compiled, seed=seeds, estimators=estimators, needs=needs, threads=threads)
 
     def decide(self, commands: np.ndarray | None, replicas: list[int] | None = None) -> bool:
         """Give any commands, and run to the next decision. False if some timeline has stopped first.

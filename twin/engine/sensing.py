@@ -2,6 +2,10 @@
 
 Times are in ticks. `draw` is the index of the random numbers that a measurement or a frame uses. Nobody can look
 before `horizon`, so a reading that arrives by then is delivered at once.
+
+Most polls between two looks are overwritten by a later one. A draw depends only on its time, so unless the readings are
+logged, such a poll leaves out the *plain* sensors: those that have neither coloured noise nor a dead time. That shows
+only in the held readings of a replica that runs away before the later poll.
 """
 
 import math
@@ -10,53 +14,109 @@ from typing import Any
 import numpy as np
 
 from twin.base.durations import TICKS_PER_SECOND
+from twin.compiler.hints import seldom
 from twin.compiler.jit import inner, lean
 from twin.control.readings import BAD, GOOD, NEVER, STALE
-from twin.engine.layout import ABSENT, FLOAT32, UINT16, Arrays
+from twin.engine.lanes import Lanes, entry
+from twin.engine.layout import ABSENT, ENDLESS, FLOAT32, UINT16, Arrays
 from twin.engine.streams import normal, uniform
 
 _TICKS_PER_HOUR = 3600 * TICKS_PER_SECOND
 
 
 @inner
-def scan_instruments(arrays: Arrays, replica: int, scan: int, now: int, horizon: int) -> None:
-    """Run one scan of every analyser and sensor, and the polls that fall on it."""
+def scan_instruments(arrays: Arrays, lanes: Lanes, lane: int, replica: int, scan: int, now: int, horizon: int) -> None:
+    """Run one scan of every analyser and sensor, and the polls that fall on it. `follow_signals` comes first."""
     if scan > 0:
         for number in range(len(arrays.analysers)):
-            _scan_analyser(arrays, replica, number, scan, now)
+            _scan_analyser(arrays, lanes, lane, replica, number, scan, now)
+    else:
+        _start_lags(arrays, lanes, lane)
 
-    values = arrays.values[replica]
-    sensor_states = arrays.sensor_states[replica]
     for number in range(len(arrays.groups)):
         group = arrays.groups[number]
         group_state = arrays.group_states[replica, number]
-        polled = scan == group_state.next_poll
-        for row in range(group.first_sensor, group.end_sensor):
+        if scan != group_state.next_poll:
+            continue
+        group_state.next_poll += group.poll_scans
+        end = group.end_sensor if scan >= group_state.first_seen else group.first_plain
+        for row in range(group.first_polled, end):
             sensor = arrays.sensors[row]
-            if sensor.analysed:
-                continue
-            _follow_signal(sensor, sensor_states[row], values[sensor.place], scan)
-            if polled:
-                measure(sensor, sensor_states[row], now, now)
-        if polled:
-            group_state.next_poll += group.poll_scans
-            poll(arrays, replica, number, group.first_sensor, group.end_sensor, now, now, horizon)
+            state = arrays.sensor_states[replica, row]
+            if sensor.lag > ABSENT:
+                state.signal = lanes.lagged[entry(lanes, sensor.lag, lane)]
+            else:
+                state.signal = lanes.values[entry(lanes, sensor.place, lane)]
+            measure(sensor, state, now, now)
+        if end > group.first_sensor:
+            poll(arrays, replica, number, group.first_sensor, end, now, now, horizon)
+
+
+# Which polls anyone can see.
+
+
+@inner
+def plan_polls(arrays: Arrays, replica: int) -> None:
+    """Find each group's `first_seen`: the last poll, on the way to the replica's goal, that arrives by its horizon."""
+    step = arrays.setup[0].step
+    progress = arrays.progress[replica]
+    for number in range(len(arrays.groups)):
+        group = arrays.groups[number]
+        state = arrays.group_states[replica, number]
+        state.first_seen = 0
+        has_two_polls = (state.next_poll + group.poll_scans) * step <= progress.scan_until
+        if not has_two_polls or _needs_next_poll(arrays, replica, number):
+            continue
+        last_scan = progress.scan_until // step
+        scan = last_scan - last_scan % group.poll_scans
+        while scan > state.next_poll and not _arrives(group, state, scan * step, progress.horizon):
+            scan -= group.poll_scans
+        state.first_seen = scan
+
+
+@inner
+def _needs_next_poll(arrays: Arrays, replica: int, number: int) -> bool:
+    """Whether a group's next poll leaves a mark: in the log, as the value at which a sensor sticks, or by a spike."""
+    group = arrays.groups[number]
+    is_first = arrays.group_states[replica, number].next_poll <= 0  # or there is none
+    if arrays.setup[0].logging or is_first:
+        return True
+    for row in range(group.first_plain, group.end_sensor):  # noqa: SIM110 (Numba has no `any`)
+        if arrays.sensor_states[replica, row].spike_once:
+            return True
+    return False
+
+
+@inner
+def _arrives(group: Any, state: Any, sent: int, horizon: int) -> bool:
+    return sent + _frame_delay(group, state, sent) <= horizon and not _is_lost(group, state, sent)
 
 
 # From the true signal to the sensor's register.
 
 
 @inner
-def _follow_signal(sensor: Any, state: Any, true_value: float, scan: int) -> None:
-    """Pass the true value through the sensor's first-order lag, which starts at rest."""
-    if scan == 0 or sensor.lag_gain == 1.0:
-        state.signal = true_value
-    else:
-        state.signal += sensor.lag_gain * (true_value - state.signal)
+def follow_signals(arrays: Arrays, lanes: Lanes) -> None:
+    """In all lanes, pass the true values through the sensors' first-order lags."""
+    for number in range(len(arrays.lags)):
+        place = arrays.lags[number].place
+        gain = arrays.lags[number].gain
+        for lane in range(lanes.width):
+            signal = lanes.lagged[entry(lanes, number, lane)]
+            true_value = lanes.values[entry(lanes, place, lane)]
+            lanes.lagged[entry(lanes, number, lane)] = signal + gain * (true_value - signal)
 
 
 @inner
-def _scan_analyser(arrays: Arrays, replica: int, number: int, scan: int, now: int) -> None:
+def _start_lags(arrays: Arrays, lanes: Lanes, lane: int) -> None:
+    """They start at rest."""
+    seldom()
+    for number in range(len(arrays.lags)):
+        lanes.lagged[entry(lanes, number, lane)] = lanes.values[entry(lanes, arrays.lags[number].place, lane)]
+
+
+@inner
+def _scan_analyser(arrays: Arrays, lanes: Lanes, lane: int, replica: int, number: int, scan: int, now: int) -> None:
     """Let the present sample flow through the measuring cell, and measure it at the end of its slot."""
     analyser = arrays.analysers[number]
     cell = arrays.analyser_states[replica, number]
@@ -65,7 +125,7 @@ def _scan_analyser(arrays: Arrays, replica: int, number: int, scan: int, now: in
 
     sample = 0.0  # wash water
     if slot.place != ABSENT:
-        sample = arrays.values[replica, slot.place]
+        sample = lanes.values[entry(lanes, slot.place, lane)]
     cell.signal += analyser.lag_gain * (sample - cell.signal)
 
     if slot.sensor != ABSENT and scan % analyser.slot_scans == 0:
@@ -83,6 +143,7 @@ def measure(sensor: Any, state: Any, now: int, draw: int) -> None:
     reading = healthy
     state.quality = GOOD
     if state.faulty:
+        seldom()
         reading = _faulty_reading(sensor, state, noisy, now, draw)
         if state.dropped:
             state.quality = BAD
@@ -101,7 +162,10 @@ def _add_noise(sensor: Any, state: Any, now: int, draw: int) -> float:
     if sigma > 0.0:
         value += sigma * normal(state.white_key, draw)
     if sensor.coloured_sigma > 0.0:
-        correlation = math.exp((state.coloured_at - now) / sensor.coloured_time)
+        seldom()
+        correlation = sensor.usual_correlation
+        if now - state.coloured_at != sensor.usual_gap:
+            correlation = math.exp((state.coloured_at - now) / sensor.coloured_time)
         innovation_sigma = sensor.coloured_sigma * math.sqrt(1.0 - correlation * correlation)
         innovation = innovation_sigma * normal(state.coloured_key, draw)
         state.coloured = correlation * state.coloured + innovation
@@ -126,6 +190,7 @@ def _faulty_reading(sensor: Any, state: Any, value: float, now: int, draw: int) 
 def _digitise(sensor: Any, value: float) -> float:
     """Round a value to the sensor's resolution, and keep it within the sensor's range."""
     if sensor.resolution > 0.0:
+        seldom()
         value = np.rint(value / sensor.resolution) * sensor.resolution
     return min(max(value, sensor.low), sensor.high)
 
@@ -147,11 +212,13 @@ def poll(arrays: Arrays, replica: int, number: int, first: int, end: int, now: i
             continue
         arrival = frame_arrival + sensor.dead_time
         if lost:  # the register keeps its value for the next poll
+            seldom()
             if state.sent_time != NEVER:
                 _send(arrays, replica, sensor.tag, state.sent_time, arrival, STALE, state.sent_value, 0.0, horizon)
             continue
         state.pending = 0
         if state.quality == BAD:
+            seldom()
             _send(arrays, replica, sensor.tag, state.sampled_at, arrival, BAD, math.nan, 0.0, horizon)
             continue
         value = _encode(sensor, group.encoding, state.value)
@@ -215,6 +282,7 @@ def _send(
         progress = arrays.progress[replica]
         reading = arrays.in_transit[replica, progress.transit_count]
         progress.transit_count += 1
+        progress.next_arrival = min(progress.next_arrival, arrival)
     reading.replica = replica
     reading.tag = tag
     reading.time = time
@@ -239,8 +307,11 @@ def update_held(held: Any, time: int, arrival: int, quality: int, value: float) 
 def deliver_arrivals(arrays: Arrays, replica: int, horizon: int) -> None:
     """Deliver the readings in transit that arrive by `horizon`. The others move up to close the gaps."""
     progress = arrays.progress[replica]
+    if progress.next_arrival > horizon:
+        return
     count = progress.transit_count
     progress.transit_count = 0
-    for entry in range(count):
-        sent = arrays.in_transit[replica, entry]
+    progress.next_arrival = ENDLESS
+    for number in range(count):
+        sent = arrays.in_transit[replica, number]
         _send(arrays, replica, sent.tag, sent.time, sent.arrival, sent.quality, sent.value, sent.error, horizon)

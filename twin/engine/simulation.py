@@ -35,6 +35,7 @@ from twin.engine.remarking import opening_remarks, remarks_of, report_remarks
 from twin.engine.shop import Shop
 from twin.engine.state import PlantState
 from twin.engine.streams import keys
+from twin.engine.threads import checked_threads
 from twin.engine.timelines import Timeline
 from twin.engine.upset_processes import start_upsets
 from twin.modelling.operations import Process
@@ -69,6 +70,8 @@ class Twin:
         estimators: The estimators to run, each given like the agent. The scenario's own are not added.
         needs: More estimators to run if there is no agent, by name, each with its default options. This takes the
             place of an agent's attribute `estimators`.
+        threads: The most threads that run the replicas, which changes no result. By default, one for each processor
+            that the process may use, or `OMP_NUM_THREADS` if that is less. A batch with little work uses only one.
 
     Attributes:
         scenario: The `Scenario`, with the plant's defaults filled in.
@@ -99,6 +102,7 @@ class Twin:
         agent: Part = None,
         estimators: Sequence[Part] = (),
         needs: Mapping[str, Mapping[str, Any]] | None = None,
+        threads: int | None = None,
     ) -> None:
         if not isinstance(scenario, CompiledScenario):
             scenario = CompiledScenario(load_scenario(scenario))
@@ -107,6 +111,7 @@ class Twin:
         self.seeds = checked_seeds(seed)
         self.timelines: list[Timeline] = []
         self.plant_state = self._new_plant_state()
+        self.plant_state.team.most_threads = checked_threads(threads)
         self.clock = self.plant_state.clock
         self.watchers: list[Watcher] = []
         self.by_hand: dict[str, float] = {}  # commands that take the place of those of every action

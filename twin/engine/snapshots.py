@@ -86,9 +86,10 @@ class ResumedTwin(RestartableTwin):
         factors: Sequence[Disturbance],
         estimators: Sequence[Part],
         needs: Mapping[str, Mapping[str, Any]],
+        threads: int | None,
     ) -> None:
         self._idle_periods = {name: own_runners[0].period for name, own_runners in runners.items()}
-        super().__init__(compiled, snapshot.seeds, variants, factors, estimators, needs)
+        super().__init__(compiled, snapshot.seeds, variants, factors, estimators, needs, threads)
         if self.has_operations:
             self._repeat_commands(snapshot)
         else:

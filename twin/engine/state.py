@@ -18,7 +18,9 @@ from twin.engine.compiled_scenario import CompiledScenario
 from twin.engine.diagnosis import describe_chatter, diagnose
 from twin.engine.initial_arrays import first_segments
 from twin.engine.mismatch import DrawnPlant
+from twin.engine.scheduling import BEFORE_NOW, EXACTLY_TO_NOW, THROUGH_NOW
 from twin.engine.valves import settings_for
+from twin.engine.workspaces import Team, batch_arrays
 from twin.modelling.instruments import size_origin
 from twin.modelling.model import Model
 from twin.modelling.plant import Totals
@@ -49,7 +51,8 @@ class PlantState:
         self.clock = clock
         self.seeds = seeds
         self.replicas = range(len(seeds))
-        self._use(_replicated(compiled.start, len(seeds)))
+        self._use(batch_arrays(compiled, len(seeds)))
+        self.team = Team()
         self._listeners: list[Listener] = []
         self._has_logs = False  # whether the kernel writes to `log` or `truth`
         self._observed_at = -1  # the tick of the last `observe`
@@ -148,10 +151,7 @@ class PlantState:
         now = self.clock.tick
         if now == self._observed_at:
             return
-        if self._has_logs:
-            self._grow_logs(now)
-        while (outcome := kernel.observe(self.packed.block, now)) != kernel.ALL_SOUND:
-            self._prepare_repeat(outcome)
+        self._advance(self.replicas, now, THROUGH_NOW)
         self._observed_at = now
 
     def settle(self, replicas: range, exactly: bool = True) -> None:
@@ -159,11 +159,20 @@ class PlantState:
 
         A change to the instruments alone need not cut an integration step short, and passes `exactly=False`.
         """
-        now = self.clock.tick
+        self._advance(replicas, self.clock.tick, EXACTLY_TO_NOW if exactly else BEFORE_NOW)
+
+    def _advance(self, replicas: range, now: int, goal: int) -> None:
         if self._has_logs:
             self._grow_logs(now)
-        first = replicas.start
-        while (outcome := kernel.settle(self.packed.block, first, replicas.stop, now, exactly)) != kernel.ALL_SOUND:
+        count = len(replicas)
+        may_share = count > layout.LANES and count == len(self.seeds) and not self._has_logs  # one writer for a log
+        while True:
+            if may_share:
+                outcome = self.team.advance(self.packed, self.arrays, now, goal)
+            else:
+                outcome = kernel.advance(self.packed.block, replicas.start, replicas.stop, now, goal, False)
+            if outcome == kernel.ALL_SOUND:
+                return
             self._prepare_repeat(outcome)
 
     def refresh(self, replicas: range) -> None:
@@ -173,10 +182,10 @@ class PlantState:
     def command(self, inputs: np.ndarray, commands: np.ndarray, first: int = 0) -> None:
         """Command some inputs, given by their rows. `commands` has a row for each replica from `first` on."""
         now = self.clock.tick
-        if self._has_logs:
-            self._grow_logs(now)
         while (outcome := kernel.command(self.packed.block, first, now, inputs, commands)) != kernel.ALL_SOUND:
-            self._prepare_repeat(outcome)
+            if outcome == kernel.NOT_A_NUMBER:
+                raise InputError(f"a command at {spell(self.clock.time)} is not a number. Give finite commands.")
+            self.settle(range(first, first + len(commands)))
         for row in self._relayed_rows:
             if row in inputs:
                 self._relay(row, range(first, first + len(commands)))
@@ -393,8 +402,6 @@ class PlantState:
         if outcome == kernel.OUT_OF_ROOM:
             self._grow_histories()
             return
-        if outcome == kernel.NOT_A_NUMBER:
-            raise InputError(f"a command at {spell(self.clock.time)} is not a number. Give finite commands.")
         reason = diagnose(self.compiled, self.arrays, outcome, self.seeds[outcome])
         if self.divergences is None:
             raise SimulationError(reason)
@@ -404,11 +411,3 @@ class PlantState:
 
 def _by_name(names: Collection[str], rows: np.ndarray) -> list[dict[str, float]]:
     return [dict(pairs) for pairs in map(zip, repeat(names), rows.tolist())]
-
-
-def _replicated(start: layout.Arrays, count: int) -> layout.Arrays:
-    """The arrays of `count` replicas. Those that the kernel never writes to are shared with `start`."""
-    own = {name: getattr(start, name).repeat(count, axis=0) for name in layout.PER_REPLICA}
-    for name in ("setup", "scratch", "work", "slopes", "drafts"):
-        own[name] = getattr(start, name).copy()
-    return start._replace(**own)

@@ -11,6 +11,7 @@ from functools import cache
 
 import numpy as np
 
+from twin.compiler.hints import seldom
 from twin.compiler.jit import compiled, lean
 
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)  # SplitMix64's step: 2⁶⁴ over the golden ratio
@@ -143,6 +144,7 @@ def normal(key: np.uint64, index: int) -> float:
         value = (2.0 * _fraction(bits) - 1.0) * _EDGES[layer]
         if abs(value) < _EDGES[layer + 1]:  # wholly under the curve, as nearly all draws are
             return value
+        seldom()
         bits = _mix(bits + _INCREMENT)
         if layer == 0:
             return math.copysign(_normal_tail(bits), value)

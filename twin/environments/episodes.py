@@ -154,6 +154,12 @@ class Episodes:
             self._resume(take_snapshot(twin), self._controllers_again(twin.seeds))
         return agent
 
+    def limit_threads(self, threads: int) -> None:
+        """Change the option `threads`, for the present episodes too."""
+        self._options = replace(self._options, threads=plain(threads))
+        if self.twin is not None:
+            self.twin.plant_state.team.most_threads = self._options.threads
+
     def render(self, replica: int) -> np.ndarray | None:
         """A replica's latest trends as an RGB array, or None if no render mode was given."""
         if self._plot is None:
@@ -188,7 +194,9 @@ class Episodes:
         problem = self.problem
         estimators = [fresh(estimator) for estimator in self._options.estimators]
         needs = {fresh(estimator): options for estimator, options in self._needs.items()}
-        twin = RestartableTwin(problem.compiled, seeds, [variant] * len(seeds), problem.factors, estimators, needs)
+        variants = [variant] * len(seeds)
+        threads = self._options.threads
+        twin = RestartableTwin(problem.compiled, seeds, variants, problem.factors, estimators, needs, threads)
         self.interface.begin(self._base_agents(twin, self._replicas))
         self.twin = twin
         self.ledger.over_count = 0
@@ -258,7 +266,7 @@ class Episodes:
         problem = self.problem
         variants = [problem.variant(start.values) for start in self._starts]
         arguments = (problem.compiled, variants, problem.factors, self._options.estimators, self._needs)
-        self.twin = ResumedTwin(snapshot, controllers.runners, *arguments)
+        self.twin = ResumedTwin(snapshot, controllers.runners, *arguments, self._options.threads)
         self.interface.base_agents = controllers.bases
 
     def _controllers_again(self, seeds: Sequence[int]) -> Controllers:

@@ -9,6 +9,7 @@ import numpy as np
 
 from twin.base.choices import Part
 from twin.base.errors import InputError, unknown
+from twin.engine.threads import checked_threads
 
 Span = tuple[float, float]
 """The values that are scaled to -1 and to 1."""
@@ -84,6 +85,7 @@ class EnvironmentOptions(PolicyOptions):
         reward: A function that replaces the usual reward, which is minus the step's cost.
         max_episode_steps: The steps after which an episode is truncated.
         divergence_penalty: What an episode whose plant diverges loses for each step that it had left.
+        threads: The most threads that step a batch.
     """
 
     settings: Mapping[str, Any] | None = None
@@ -91,11 +93,13 @@ class EnvironmentOptions(PolicyOptions):
     reward: Reward | None = None
     max_episode_steps: int | None = None
     divergence_penalty: float | None = None
+    threads: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if not isinstance(self.randomise or {}, Mapping):
             raise InputError('randomise is a table of shares by parameter, such as {"area": 0.1}.')
+        checked_threads(self.threads)
         steps = self.max_episode_steps
         if steps is not None and not (isinstance(steps, int) and steps >= 1):
             raise InputError(f"max_episode_steps must be a whole number from 1 up, not {steps!r}.")

@@ -21,16 +21,19 @@ class Sb3VecEnv(VecEnv):
 
     Args:
         envs: A `VectorEnvironment` without wrappers, such as `gymnasium.make_vec("twin/Tanks-v0", 8)` returns.
+        threads: The most threads that step the replicas. By default, the option `threads` of `envs` stays.
 
     Raises:
-        InputError: `envs` is another kind of vector environment.
+        InputError: `envs` is another kind of vector environment, or `threads` is not a whole number from 1 up.
     """
 
-    def __init__(self, envs: Any) -> None:
+    def __init__(self, envs: Any, threads: int | None = None) -> None:
         if not isinstance(envs, VectorEnvironment):
             raise InputError(
                 "this needs a native vector environment. For another, use Stable-Baselines3's make_vec_env."
             )
+        if threads is not None:
+            envs.episodes.limit_threads(threads)
         self.envs = envs
         self._returns = np.zeros(envs.num_envs)
         self._lengths = np.zeros(envs.num_envs, int)

@@ -55,6 +55,8 @@ class Environment(gymnasium.Env[np.ndarray, np.ndarray]):
             - `max_episode_steps`: The steps after which an episode is truncated.
             - `divergence_penalty`: What an episode whose plant diverges loses for each step that it had left. By
               default, ten times the loss of the worst step within the plant's bounds.
+            - `threads`: The most threads that step the replicas of a `VectorEnvironment`, which changes no result. By
+              default, one for each processor that the process may use, or `OMP_NUM_THREADS` if that is less.
 
     Attributes:
         action_names: The control that each entry of an action moves.

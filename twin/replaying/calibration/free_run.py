@@ -1,6 +1,5 @@
 """A twin that is driven by a record's inputs alone, for many sets of values at once."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from twin.base.durations import ticks
 from twin.engine.clock import Turn
 from twin.engine.compiled_scenario import CompiledScenario
-from twin.engine.layout import LANES
 from twin.engine.simulation import Twin
 from twin.modelling.operations import Process
 from twin.replaying.measurements import Measurements, stacked
@@ -16,8 +14,6 @@ from twin.replaying.playback import recorded_actions
 from twin.runs.reader import Run
 from twin.scenario.loading import plant_of
 from twin.scenario.schema import Scenario
-
-_FEWEST_IN_LANES = 3  # replicas, from which a whole set of lanes is quicker than each alone
 
 
 class FreeRun:
@@ -64,18 +60,15 @@ class FreeRun:
 
     def _trends(self, names: Sequence[str], rows: np.ndarray, times: np.ndarray, places: list[int]) -> np.ndarray:
         """The values at some places, by time and then by row."""
-        padded = rows
-        if len(rows) % LANES >= _FEWEST_IN_LANES and not self._compiled.start.setup["timed"][0]:
-            padded = np.resize(rows, (math.ceil(len(rows) / LANES) * LANES, len(names)))
-        twin = Twin(self._compiled, seed=[0] * len(padded))
+        twin = Twin(self._compiled, seed=[0] * len(rows))
         twin.period = twin.scenario.duration  # nobody decides
-        self._start(twin, names, padded)
+        self._start(twin, names, rows)
         twin.clock.process(self._repeat_moves(twin))
         values = twin.plant_state.arrays.values
         trends = np.empty((len(times), len(rows), len(places)))
         for scan, time in enumerate(times.tolist()):
             twin.advance(time)
-            trends[scan] = values[: len(rows), places]
+            trends[scan] = values[:, places]
         return trends
 
     def _start(self, twin: Twin, names: Sequence[str], rows: np.ndarray) -> None:

@@ -1,0 +1,123 @@
+"""The threads that help to step large batches. All simulations of a process share them, and an idle one soon ends."""
+
+import os
+import queue
+import threading
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from twin.base.errors import InputError
+
+Work = Callable[[], object]
+
+_IDLE_SECONDS = 1.0  # after which a helper ends
+
+
+def checked_threads(threads: object) -> int | None:
+    """A user's limit on the number of threads, or None for the default."""
+    if threads is None:
+        return None
+    if isinstance(threads, bool) or not isinstance(threads, int | np.integer) or threads < 1:
+        raise InputError(f"threads must be a whole number from 1 up, or None for the default, not {threads!r}.")
+    return int(threads)
+
+
+def default_threads() -> int:
+    """One for each processor that this process may use, but no more than `OMP_NUM_THREADS` if that is set."""
+    has_affinity = hasattr(os, "sched_getaffinity")
+    processors = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+    outermost = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    if outermost.isdecimal() and int(outermost) >= 1:
+        return min(processors, int(outermost))
+    return processors
+
+
+def share(own: Work, offered: Sequence[Work]) -> int:
+    """Do some work here, and offer more to helpers. Returns how many threads took part.
+
+    An offer that no helper has taken by the end of `own` is withdrawn, so `own` must be able to do everything. No
+    helper is still at work when this returns or raises.
+    """
+    offers = [_Offer(work) for work in offered]
+    try:
+        _helpers.post(offers)
+        own()
+    finally:
+        _close(offers)
+    for offer in offers:
+        if offer.error is not None:
+            raise offer.error
+    return 1 + sum(offer.was_taken for offer in offers)
+
+
+class _Offer:
+    """Work for whichever helper comes first."""
+
+    def __init__(self, work: Work) -> None:
+        self.was_taken = False
+        self.error: Exception | None = None
+        self._work: Work | None = work
+        self._busy = threading.Lock()
+
+    def take(self) -> None:
+        """Do the work, unless the offer is closed."""
+        with self._busy:
+            try:
+                if self._work is not None:
+                    self.was_taken = True
+                    self._work()
+            except Exception as error:
+                self.error = error
+
+    def close(self) -> None:
+        """Withdraw the offer, or wait for the helper that has taken it."""
+        with self._busy:
+            self._work = None
+
+
+def _close(offers: list[_Offer]) -> None:
+    """Ctrl-C has to wait for this, or a helper could still be writing while its simulation is used again."""
+    try:
+        for offer in offers:
+            offer.close()
+    except BaseException:
+        _close(offers)
+        raise
+
+
+class _Helpers:
+    """As many threads as the largest number of offers that were lately made at once."""
+
+    def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
+        """Start with no threads, as a fork does."""
+        self._offers: queue.SimpleQueue[_Offer] = queue.SimpleQueue()
+        self._threads: list[threading.Thread] = []
+
+    def post(self, offers: list[_Offer]) -> None:
+        """Hand out some offers. Where the system allows no more threads, there are fewer helpers."""
+        self._threads = [thread for thread in self._threads if thread.is_alive()]
+        while len(self._threads) < len(offers):
+            thread = threading.Thread(target=self._help, name="twin helper", daemon=True)
+            try:
+                thread.start()
+            except RuntimeError:
+                break
+            self._threads.append(thread)
+        for offer in offers[: len(self._threads)]:
+            self._offers.put(offer)
+
+    def _help(self) -> None:
+        while True:
+            try:
+                self._offers.get(timeout=_IDLE_SECONDS).take()
+            except queue.Empty:
+                return
+
+
+_helpers = _Helpers()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_helpers.forget)
