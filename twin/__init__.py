@@ -10,6 +10,7 @@ Where to start:
     stress: Find the plausible plant and upsets under which a controller costs most.
     Twin: Step through a simulation yourself.
     Environment, as_agent: Train a policy, and score it as any other controller.
+    new: Write a folder with a small plant, to edit into your own.
     Model, Plant: Write down a plant of your own.
     linearise: Get a plant's gains, poles, zeros and state-space matrices.
     import_record, replay, calibrate: Set the twin beside a real plant's record.
@@ -66,6 +67,7 @@ if TYPE_CHECKING:
     from twin.runs.running import run
     from twin.scenario.loading import load_scenario
     from twin.scenario.schema import Scenario
+    from twin.starting.folders import new
 
 __all__ = [
     "Actuator",
@@ -109,6 +111,7 @@ __all__ = [
     "linearise",
     "load_scenario",
     "math",
+    "new",
     "on_grid",
     "open_run",
     "parameter",
@@ -162,6 +165,7 @@ __getattr__, __dir__ = exports(
         "scenario": "",
         "scenario.loading": "load_scenario",
         "scenario.schema": "Scenario",
+        "starting.folders": "new",
     },
 )
 

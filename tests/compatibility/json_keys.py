@@ -13,6 +13,7 @@ FIT = ["--input", "inflow", "--output", "level_2", "--na", "1", "--nb", "1", "--
 
 # Each is run in turn in one folder, so a later one may read what an earlier one wrote.
 COMMANDS = {
+    "new": ["new", "heater"],
     "list": ["list"],
     "run": ["run", V1 / "scenario.toml", "--out", "run.h5"],
     "run under prbs": ["run", "tanks-steps", "--agent", "prbs", "--out", "prbs.h5"],

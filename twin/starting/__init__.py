@@ -1,0 +1,1 @@
+"""`twin new`: a folder to start from. The files in `template` are copied, and never imported."""
