@@ -1,6 +1,6 @@
 """What all linear models share: their differential equations, and their file."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +10,7 @@ import numpy as np
 
 from estimators.identification.blocks import Block, without_fast_modes
 from estimators.identification.records import Records
+from estimators.identification.showing import Fitted, ShownModel
 from twin.base.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from twin import Model, Signal
 
 
-class LinearFamily(ABC):
+class LinearFamily(ShownModel):
     """The base of the linear models. Each is a dataclass that has these attributes."""
 
     FAMILY: ClassVar[str]
@@ -98,6 +99,11 @@ class LinearFamily(ABC):
     @abstractmethod
     def _contents(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """The description and the tensors of the model's file."""
+
+    def _fitted(self) -> Fitted:
+        data = None if self.records is None else self.records.columns
+        units = {name: self._unit(name) for name in (*self.inputs, *self.outputs)}
+        return Fitted(self.inputs, self.outputs, units, data)
 
     def _range(self, name: str) -> tuple[float, float]:
         """A signal's least and greatest value in the data."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from estimators.identification.records import Data, Records
 from estimators.identification.residuals import Errors, ResidualTest, residual_tests
+from estimators.identification.showing import Fitted, ShownModel
 from estimators.learnt.files import FIRST_FAMILY, save_learnt
 from estimators.learnt.survey import Survey, take_survey
 from estimators.neural.equations import equations_of
@@ -40,7 +41,7 @@ class Rollout(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class NeuralModel:
+class NeuralModel(ShownModel):
     """A trained NARX or NOE network, as `fit_network` and `load_model` return it.
 
     With one output, `predict`, `simulate` and `step_response` return a vector. With several, they return a column
@@ -326,6 +327,9 @@ class NeuralModel:
     def _input_signals(self) -> tuple[str, ...]:
         structure = self.structure
         return structure.signals[len(structure.outputs) :]
+
+    def _fitted(self) -> Fitted:
+        return Fitted(self._input_signals, self.structure.outputs, self.details.get("units") or {}, self.records)
 
     def _input_ages(self) -> dict[str, set[int]]:
         """For each input signal, how many samples back each of its regressors lies."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from estimators.identification.records import Data, Records
 from estimators.identification.residuals import Errors, ResidualTest, residual_tests
+from estimators.identification.showing import Fitted, ShownModel
 from estimators.learnt.files import save_learnt
 from estimators.learnt.survey import Survey, take_survey
 from estimators.state_space import files, running
@@ -28,7 +29,7 @@ _SMALL_STEP = 0.01  # in standard deviations of the input: the step from which a
 
 
 @dataclass(frozen=True, eq=False)
-class StateSpaceNetwork:
+class StateSpaceNetwork(ShownModel):
     """The model dx/dt = A x + B u + g(x, u), y = C x + D u + h(x, u), from `fit_state_space` or `load_model`.
 
     g and h are small networks, and the inputs may have dead times. With one output, `predict`, `simulate` and
@@ -285,6 +286,10 @@ class StateSpaceNetwork:
             raise InputError(f"this model file is damaged: its period is {period}.")
         bounds = {name: tuple(description["bounds"][name]) for name in predictor.wiring.inputs}
         return cls(predictor, period, bounds, dict(description["details"]), dict(description["units"]), survey)
+
+    def _fitted(self) -> Fitted:
+        data = None if isinstance(self.source, Survey) else self.source
+        return Fitted(self.inputs, self.outputs, self.units, data)
 
     def _records(self, data: Data) -> Records:
         return Records.of_signals(data, self.inputs, self.outputs)

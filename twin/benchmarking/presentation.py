@@ -1,4 +1,4 @@
-"""A benchmark for people: its tables, and the trends of its report."""
+"""A benchmark for people: its tables, its chart, and the trends of its report."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from twin.benchmarking.charts import row_chart, row_marks
 from twin.benchmarking.statistics import Row
 from twin.modelling.data_range import OUTSIDE_DATA, outside_data_warning
-from twin.report.charts import Shade, Timeline
+from twin.report.charts import Shade, Timeline, faint
 from twin.report.page import COLOURS, Block, Figure, Text
 
 _STANDING_KPIS = ("cost", "violations", "failures")
 _SETPOINT_COLOUR = "#1c2733"
 _PANEL_HEIGHT = 280  # px
+_SEEDS_BELOW = 0.22  # their mean, in rows of a chart
 
 
 class ScenarioTable(NamedTuple):
@@ -50,6 +52,24 @@ def failures_table(errors: Sequence[Row]) -> ScenarioTable:
         (run["scenario"], contender_name(run), run["seed"], run["error"]) for run in errors
     ]
     return ScenarioTable("Failed runs", "Failed runs", ["scenario", "agent", "seed", "why"], lines)
+
+
+def kpi_chart(kpi: str, rows: Sequence[Row], runs: Sequence[Row]) -> Figure:
+    """One KPI of one scenario's rows of the summary: each seed's value, and their mean with its interval."""
+    traces = []
+    for place, row in enumerate(rows):
+        if kpi not in row["kpis"]:
+            continue
+        own = [run for run in runs if all(run[key] == row[key] for key in ("scenario", "agent", "estimator"))]
+        values = [run["kpis"][kpi] for run in own if run["error"] is None]
+        figures = row["kpis"][kpi]
+        interval = {"x": [figures["low"], figures["high"]], "y": [place, place], "mode": "lines"}
+        traces += [
+            row_marks("a seed", values, [place + _SEEDS_BELOW] * len(values), faint(COLOURS[1], 0.6)),
+            {"name": "95 % interval", **interval, "line": {"color": COLOURS[0], "width": 1.5}},
+            row_marks("mean", [figures["mean"]], [place], COLOURS[0], symbol="diamond", size=8),
+        ]
+    return row_chart(rows[0]["scenario"], kpi, [_name_with_failures(row) for row in rows], traces)
 
 
 def trend_blocks(link: str, trends: Mapping[str, Row], caption: str, shades: Sequence[Shade] = ()) -> list[Block]:
@@ -108,10 +128,13 @@ def _other_kpis(rows: Sequence[Row], units: Mapping[str, str]) -> list[Sequence[
     return lines
 
 
-def _standing(row: Row) -> list[object]:
+def _name_with_failures(row: Row) -> str:
     name = contender_name(row)
-    if row["failed"]:
-        name += f", {row['failed']} FAILED"
+    return f"{name}, {row['failed']} FAILED" if row["failed"] else name
+
+
+def _standing(row: Row) -> list[object]:
+    name = _name_with_failures(row)
     if not row["kpis"]:
         return [row["rank"], name, "", "", "", None, None, row["ms_per_decision"]]
     cost = row["kpis"]["cost"]

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from twin.base.errors import InputError, require
 from twin.base.outputs import check_output, plain, replacing
 from twin.benchmarking.presentation import (
     ScenarioTable,
     contender_name,
     failures_table,
+    kpi_chart,
     outside_data_warnings,
     scenario_tables,
     trend_blocks,
@@ -18,8 +20,11 @@ from twin.benchmarking.presentation import (
 from twin.benchmarking.statistics import Row
 from twin.control.scoring import FIGURES
 from twin.report.page import Block, Page, Section, Table
+from twin.report.plots import draw
+from twin.report.summary import Summarised
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from pandas import DataFrame
 
 FORMAT = "plant-twin benchmark"
@@ -36,8 +41,8 @@ _GUIDE = (
 )
 
 
-@dataclass(frozen=True)
-class Benchmark:
+@dataclass(frozen=True, repr=False)
+class Benchmark(Summarised):
     """The results of `twin.bench`.
 
     Attributes:
@@ -91,6 +96,22 @@ class Benchmark:
         if self.errors:
             yield failures_table(self.errors)
 
+    def plot(self, kpi: str = "cost") -> "Figure":
+        """Draw one KPI of each agent: its value under each seed, and the mean with its 95 % interval.
+
+        Args:
+            kpi: The KPI to draw. Each scenario that has it gets a panel.
+
+        Returns:
+            A Matplotlib figure.
+        """
+        known = {name for row in self.summary for name in row["kpis"]}
+        if not known:
+            raise InputError("there is nothing to plot, since no run went well. The benchmark's errors say why.")
+        require("KPI", kpi, known)
+        scenarios = dict.fromkeys(row["scenario"] for row in self.summary if kpi in row["kpis"] or row["failed"])
+        return draw([kpi_chart(kpi, self._rows_of(scenario), self.results) for scenario in scenarios])
+
     def save(self, folder: str | Path, force: bool = False) -> Path:
         """Write results.json, results.csv, summary.csv and report.html.
 
@@ -130,6 +151,12 @@ class Benchmark:
             trends = {name: run["trends"] for name, run in self._first_runs(scenario).items() if run["trends"]}
             panels = trend_blocks(scenario, trends, "The true signals under the first seed.")
             sections.append(Section(scenario, tables + panels))
+        return self._page_of(sections)
+
+    def _summary_page(self) -> Page:
+        return self._page_of([Section(table.title, [Table(table.header, table.rows)]) for table in self.tables()])
+
+    def _page_of(self, sections: Sequence[Section]) -> Page:
         warnings = [*outside_data_warnings(self.results), *self.skipped]
         if self.errors:
             warnings.insert(0, f"{len(self.errors)} of {len(self.results)} runs failed.")

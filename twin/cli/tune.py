@@ -55,11 +55,9 @@ def tune(
 
 
 def _print_tuning(result: "twin.Tuning", out: Path) -> None:
-    rows = []
-    for name, row in result.ranges.items():
-        rows.append((name, row["before"], row["after"], f"{row['low']:g} to {row['high']:g}", row["scale"]))
-    print_table(f"Options after {len(result.trials)} trials", ["option", "before", "after", "range", "scale"], rows)
-    costs = [(result.cost_before, result.cost_after)]
-    print_table("Mean cost on seeds that the search did not see", ["before", "after"], costs)
+    from twin.benchmarking.tuning.results import tables
+
+    for title, table in tables(result).items():
+        print_table(title, table.header, table.rows)
     kept = "" if result.improved else ", with the starting options, since tuning did not help"
     print(f"Wrote {out}{kept}. To use it: twin run {out}")

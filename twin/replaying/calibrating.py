@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from twin.replaying.calibration.experiments import Setting, Start, experiment_of
 from twin.replaying.calibration.misfit import Misfit
 from twin.replaying.calibration.precision import covariance_of, standard_errors
 from twin.replaying.calibration.readings import Records
-from twin.replaying.calibration.report import listings, record_section, table_section
+from twin.replaying.calibration.report import listings, record_charts, record_section, table_section
 from twin.replaying.calibration.search import Found, search
 from twin.replaying.calibration.traces import Comparison, compare
 from twin.replaying.calibration.unknowns import Priors
@@ -27,15 +27,21 @@ from twin.replaying.measurements import Measurements
 from twin.replaying.playback import Progress, ignore_progress, name_of
 from twin.replaying.scenarios import scenario_for
 from twin.report.page import Page
+from twin.report.plots import MOST_PANELS, draw
+from twin.report.summary import Summarised
 from twin.runs.reader import Run
+from twin.scenario.learnt import short_name
 from twin.scenario.loading import ScenarioLike, plant_of
 from twin.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _READINGS_PER_UNKNOWN = 12
 
 
-@dataclass(frozen=True)
-class Calibration:
+@dataclass(frozen=True, repr=False)
+class Calibration(Summarised):
     """The result of `calibrate`.
 
     Attributes:
@@ -65,6 +71,27 @@ class Calibration:
         """Return all but the scenario in one dictionary, as `twin calibrate --json` prints it."""
         keys = ("parameters", "tags", "warnings", "records", "validation")
         return {key: getattr(self, key) for key in keys}
+
+    def plot(self, tags: str | Sequence[str] | None = None) -> "Figure":
+        """Draw the calibrated twin's free run over each record's measurements. The predicted records come first.
+
+        Args:
+            tags: The tags to draw. By default, as many as fill eight panels, with the controlled signals first.
+
+        Returns:
+            A Matplotlib figure.
+        """
+        controlled = plant_of(self.scenario).setpoints
+        usual = sorted(self.tags, key=lambda tag: tag not in controlled)
+        names = [tags] if isinstance(tags, str) else list(tags or usual)
+        for name in names:
+            require("tag", name, self.tags)
+        charts = []
+        for own in self._comparisons[len(self.records) :]:
+            charts += record_charts("Predicted", own, names)
+        for own in self._comparisons[: len(self.records)]:
+            charts += record_charts("Fitted", own, names)
+        return draw(charts, None if tags else MOST_PANELS)
 
     def report(self, path: str | Path, force: bool = False) -> Path:
         """Write an offline HTML page with the fitted values, and with each record's prediction over its measurement.
@@ -105,6 +132,10 @@ class Calibration:
         with replacing(path, force) as temporary:
             temporary.write_text(text, "utf-8")
         return Path(path)
+
+    def _summary_page(self) -> Page:
+        sections = [table_section(listing) for listing in listings(self.summary())]
+        return Page("Calibration", sections, "", {"Plant": short_name(self.scenario.plant)}, self.warnings)
 
 
 def calibrate(

@@ -204,7 +204,7 @@ class Page:
         if any(_has_a_figure(section) for section in sections):
             plotly = files("plotly") / "package_data" / "plotly.min.js"
             scripts = [plotly.read_text("utf-8"), _resource("page.js")]
-        return _template().render(page=self, sections=sections, style=_resource("page.css"), scripts=scripts)
+        return template("page.html").render(page=self, sections=sections, style=_resource("page.css"), scripts=scripts)
 
     def write(self, path: str | Path, force: bool = False) -> Path:
         """Write the page to a file.
@@ -248,13 +248,14 @@ def _resource(name: str) -> str:
     return files("twin.report").joinpath(name).read_text("utf-8")
 
 
-def _template() -> jinja2.Template:
+def template(name: str) -> jinja2.Template:
+    """One of the templates beside this file. It escapes every string."""
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
     environment.filters["cell"] = cell
     environment.filters["kind"] = lambda block: type(block).__name__
-    return environment.from_string(_resource("page.html"))
+    return environment.from_string(_resource(name))
 
 
 def _for_plotly(value: Any) -> Any:

@@ -1,12 +1,15 @@
-"""The report of one run."""
+"""The report of one run, and its summary and plot for a notebook."""
 
 import math
 import re
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 from twin.base import plugins
 from twin.base.durations import roughly, spell
-from twin.report.comparisons import OWN_TABLES, comparisons
+from twin.base.errors import require
+from twin.report import plots
+from twin.report.comparisons import OWN_TABLES, comparisons, import_tables
 from twin.report.learnt import learnt_plant_warnings, range_rows
 from twin.report.outlines import BINS, SHORTEST_SPAN_S
 from twin.report.page import Block, Code, Drawing, Page, Section, Table, Text, Tiles, cell
@@ -14,6 +17,9 @@ from twin.report.trends import MOST_PANELS, Panels, Trends
 from twin.runfile.recorded import RecordedRun
 from twin.runfile.schema import TABLES
 from twin.scenario.learnt import short_name
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Plot
 
 _MOST_ROWS = 500
 _MOST_DRAWS = 12
@@ -54,6 +60,31 @@ def run_page(run: RecordedRun) -> Page:
         Section("Versions", _versions(run), folded=True),
     ]
     return Page(run.scenario, sections, run.header.description, _facts(run), _warnings(run))
+
+
+def run_summary(run: RecordedRun) -> Page:
+    """What a notebook shows of a run. It reads none of the run's tables."""
+    kpis = [(name, value, run.header.kpi_units.get(name, "")) for name, value in run.kpis.items()]
+    sections = [Section("KPIs", [Table(["KPI", "value", "unit"], kpis)] if kpis else [])]
+    warnings = _warnings(run)
+    if imported := run.header.details.get("import"):
+        sections += [Section(title, [Table(header, rows)]) for title, header, rows in import_tables(imported)]
+        warnings += imported.get("warnings", ())
+    sections.append(Section("Estimators", _scores(run)))
+    sections.append(Section("How the true plant differs from the model", _draws(run)))
+    return Page(f"Run of {run.scenario}", sections, run.header.description, _facts(run), warnings)
+
+
+def run_plot(run: RecordedRun, signals: Sequence[str]) -> "Plot":
+    """A panel for each of some signals or tags. With none, the plant's first trends and its controls."""
+    for name in signals:
+        require("signal or tag", name, [*run.header.signals, *run.header.tags])
+    trends = Trends(run, signals)
+    if signals:
+        return plots.draw([trends.panel(*panel) for panel in trends.main])
+    room = plots.MOST_PANELS - min(len(trends.valves), plots.MOST_PANELS // 2)  # some controls are always shown
+    panels = [*trends.main[:room], *trends.valves, *trends.main[room:]]
+    return plots.draw([trends.panel(*panel) for panel in panels], plots.MOST_PANELS)
 
 
 def _facts(run: RecordedRun) -> dict[str, str]:

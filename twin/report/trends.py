@@ -57,22 +57,23 @@ class Trends:
     """The figures of one run.
 
     `main`, `valves` and `faulty` are the panels of the plant's trends, of its controls and faulty valves, and of
-    the signals that are in neither but have a faulty instrument.
+    the signals that are in neither but have a faulty instrument. `main` may be given as some signals or tags instead.
     """
 
-    def __init__(self, run: RecordedRun) -> None:
+    def __init__(self, run: RecordedRun, main: Sequence[str] = ()) -> None:
         self._header = run.header
         self._duration = run.duration
         self._signal_of_tag = {tag: sheet.signal or tag for tag, sheet in run.header.tags.items()}
         self.timeline = Timeline(run.duration)
         self._event_groups = event_groups(run.events, self.timeline.duration)
 
-        self.main: Panels = run.header.trends or self._panel_for_each(self._measured_results())
+        chosen = self._panel_for_each(self._signal_of_tag.get(name, name) for name in main)
+        self.main: Panels = chosen or run.header.trends or self._panel_for_each(self._measured_results())
         faulty_valves = [group.target for group in self._event_groups if group.is_valve_fault]
         self._valve_names = list(dict.fromkeys([*run.header.controls, *faulty_valves]))
         self.valves = self._panel_for_each(self._valve_names)
         self._shown: set[str] = set()
-        for _, names in self.main[:MOST_PANELS] + self.valves:
+        for _, names in (chosen or self.main[:MOST_PANELS]) + self.valves:
             self._shown.update(names)
         faulty = [name for name in self._faulty_signals() if name not in self._shown]
         self.faulty = self._panel_for_each(faulty)

@@ -1,6 +1,6 @@
 """`Run`: the results of a run, whether it has just ended or comes from a file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
@@ -10,16 +10,20 @@ import numpy as np
 
 from twin.base.errors import InputError, require
 from twin.base.outputs import check_output, replacing
+from twin.report.summary import Summarised
 from twin.runfile.copying import copy_run
 from twin.runfile.partial import finished_path
 from twin.runfile.schema import TABLES, TEXT, Header, Status
 from twin.runfile.store import Contents, Store, opened
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from pandas import Categorical, DataFrame
 
+    from twin.report.page import Page
 
-class Run:
+
+class Run(Summarised):
     """The results of a run: its KPIs and scores, and its tables. Times are in seconds from the start.
 
     Get one from `twin.run` or `twin.open_run`. A table is a pandas DataFrame, and is read when it is first used.
@@ -216,6 +220,19 @@ class Run:
         path = self._checked_output(path, force)
         return run_page(self).write(path, force)
 
+    def plot(self, signals: str | Sequence[str] | None = None) -> "Figure":
+        """Draw the run's trends: the truth, readings, set-points and estimates, with the upsets shaded.
+
+        Args:
+            signals: The signals or tags to draw, a panel each. By default, the plant's main trends and its controls.
+
+        Returns:
+            A Matplotlib figure.
+        """
+        from twin.report.run import run_plot
+
+        return run_plot(self, [signals] if isinstance(signals, str) else list(signals or ()))
+
     def save(self, path: str | Path, force: bool = False) -> Path:
         """Write the run as a file that `twin.open_run` reads.
 
@@ -231,6 +248,11 @@ class Run:
         with replacing(path, force) as temporary, self._opened() as store:
             copy_run(store, temporary)
         return Path(path)
+
+    def _summary_page(self) -> "Page":
+        from twin.report.run import run_summary
+
+        return run_summary(self)
 
     def _table(self, name: str) -> "DataFrame":
         with self._opened() as store:

@@ -1,10 +1,12 @@
-"""The report of a stress test."""
+"""The report of a stress test, and its summary and charts for a notebook."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from twin.base.durations import TICKS_PER_SECOND, roughly, ticks
+from twin.benchmarking.charts import cost_chart, cost_traces, row_chart, row_marks
 from twin.benchmarking.presentation import trend_blocks
 from twin.benchmarking.stressing import margins, wording
 from twin.benchmarking.stressing.factors import FURTHEST, Factor, title_of
@@ -18,11 +20,13 @@ from twin.report.page import COLOURS, GREY, RED, Block, Code, Figure, Page, Sect
 from twin.scenario.learnt import short_name
 from twin.scenario.loading import load_scenario
 
-_CHART_HEIGHT = 280  # px
-_CROSS_HEIGHT = 0.95  # of a chart
-_LOG_SPAN = 20  # costs that span this factor are drawn on a log scale
 _LEAST_SHADED_SHARE = 0.05  # of the extra cost
 _MOST_SHADES = 30  # of one upset
+_COST_MARKS = {
+    "nominal": ("exact model", COLOURS[0], "circle"),
+    "mean": ("mean of drawn plants", COLOURS[1], "diamond"),
+    "worst": ("worst found", RED, "x"),
+}
 
 
 def stress_page(findings: Findings, entries: Mapping[str, Mapping[str, Any]], notes: Sequence[str]) -> Page:
@@ -35,6 +39,40 @@ def stress_page(findings: Findings, entries: Mapping[str, Mapping[str, Any]], no
     title = "Where the ranking flips" if len(findings.agents) > 1 else "The first cause alone"
     sections.append(Section(title, _ranking(findings)))
     sections.append(Section("What was searched", _searched(findings)))
+    return _page_of(findings, sections, notes)
+
+
+def stress_summary(findings: Findings, entries: Mapping[str, Mapping[str, Any]], notes: Sequence[str]) -> Page:
+    """What a notebook shows of a stress test."""
+    sections = [Section("Costs and margins", [Table(*wording.standings(entries))])]
+    for agent in findings.agents:
+        causes = [block for block in _causes(agent, findings.space) if isinstance(block, Table)]
+        words = Text(f"{_outcome_text(agent)} {agent.judgement.text}")
+        sections.append(Section(f"Worst run of {agent.name}, under seed {agent.case.seed}", [words, *causes]))
+    sections.append(Section("Where the ranking flips", [Text(sentence) for sentence in findings.flips]))
+    return _page_of(findings, sections, notes)
+
+
+def costs_chart(entries: Mapping[str, Mapping[str, Any]]) -> Figure:
+    """Each agent's three costs. A cost that includes a failed run has no mark, so the agent's name tells of it."""
+    rows = list(range(len(entries)))
+    traces = []
+    for key, (label, colour, symbol) in _COST_MARKS.items():
+        costs = [entry[key] for entry in entries.values()]
+        traces.append(row_marks(label, costs, rows, colour, symbol=symbol, size=9))
+    names = [f"{name}, FAILS" if entry["worst_error"] else name for name, entry in entries.items()]
+    return row_chart("Costs", "cost", names, traces)
+
+
+def worst_run_charts(agent: AgentFindings, space: StressSpace) -> list[Figure]:
+    """The trends of an agent's worst run, with the controlled signals first."""
+    cause = "".join(f", whose first cause is {name}" for name in list(agent.causes)[:1])
+    charts = [block for block in _trends(agent, space) if isinstance(block, Figure)]
+    return [replace(chart, title=f"{chart.title} in the worst run of {agent.name}{cause}") for chart in charts]
+
+
+def _page_of(findings: Findings, sections: Sequence[Section], notes: Sequence[str]) -> Page:
+    space = findings.space
     facts = {
         "Plant": short_name(space.scenario.plant),
         "Duration": roughly(space.scenario.duration),
@@ -60,19 +98,27 @@ def _standings(findings: Findings, entries: Mapping[str, Mapping[str, Any]]) -> 
 
 
 def _worst_run(agent: AgentFindings, space: StressSpace, command: str) -> list[Block]:
-    runs = {"worst run": agent.run, "as written": agent.as_written}
-    if agent.oracle is not None:
-        runs["oracle on the worst case"] = agent.oracle.outcome
-    trends = {name: run.results[0]["trends"] for name, run in runs.items() if _has_trends(run)}
-    caption = f"The true signals. Each run has seed {agent.case.seed}. The upsets that are causes are shaded."
     return [
         Text(_outcome_text(agent), warning=agent.cost == math.inf),
         Text(agent.judgement.text, warning=bool(agent.judgement.beyond_control)),
         *_causes(agent, space),
         Code(command),
-        *trend_blocks(agent.name, trends, caption, list(_shades(agent, space))),
-        *_kpis(runs),
+        *_trends(agent, space),
+        *_kpis(_runs(agent)),
     ]
+
+
+def _runs(agent: AgentFindings) -> dict[str, Outcome]:
+    runs = {"worst run": agent.run, "as written": agent.as_written}
+    if agent.oracle is not None:
+        runs["oracle on the worst case"] = agent.oracle.outcome
+    return runs
+
+
+def _trends(agent: AgentFindings, space: StressSpace) -> list[Block]:
+    trends = {name: run.results[0]["trends"] for name, run in _runs(agent).items() if _has_trends(run)}
+    caption = f"The true signals. Each run has seed {agent.case.seed}. The upsets that are causes are shaded."
+    return trend_blocks(agent.name, trends, caption, list(_shades(agent, space)))
 
 
 def _has_trends(run: Outcome) -> bool:
@@ -172,9 +218,9 @@ def _sweep_chart(swept: SweepCosts) -> Figure:
     places = list(range(len(swept.sweep.cases)))
     traces = []
     for rank, (name, costs) in enumerate(swept.costs.items()):
-        traces += _cost_traces(name, places, costs, rank, "lines+markers")
+        traces += cost_traces(name, places, costs, rank, "lines+markers")
     axis = {"tickvals": places, "ticktext": [Figure.plain(tick) for tick in swept.sweep.ticks]}
-    return _cost_chart(swept.sweep.title, traces, axis)
+    return cost_chart(swept.sweep.title, traces, axis)
 
 
 def _searched(findings: Findings) -> list[Block]:
@@ -187,37 +233,11 @@ def _searched(findings: Findings) -> list[Block]:
     traces = []
     for rank, agent in enumerate(findings.agents):
         plausible = {number: trial.cost for number, trial in enumerate(agent.trials, 1) if trial.is_plausible}
-        traces += _cost_traces(agent.name, list(plausible), list(plausible.values()), rank, "markers")
+        traces += cost_traces(agent.name, list(plausible), list(plausible.values()), rank, "markers")
     guide = "Trials that probe many quantities at once lie beyond the joint bound. They never count, and are not shown."
     return [
         *map(Text, space.description()),
         Table(["quantity", f"as written, seed {seed}", "from", "to"], rows),
-        _cost_chart("The cost of each trial", traces, {"title": {"text": "trial"}}),
+        cost_chart("The cost of each trial", traces, {"title": {"text": "trial"}}),
         Text(guide),
     ]
-
-
-def _cost_traces(
-    name: str, places: Sequence[int], costs: Sequence[float], rank: int, mode: str
-) -> list[dict[str, Any]]:
-    """An agent's costs, and a cross along the top for each run that fails."""
-    colour = COLOURS[rank % len(COLOURS)]
-    label = Figure.plain(name)
-    traces: list[dict[str, Any]] = [{"name": label, "x": places, "y": costs, "mode": mode, "marker": {"color": colour}}]
-    if failed := [place for place, cost in zip(places, costs, strict=True) if cost == math.inf]:
-        marker = {"color": colour, "symbol": "x", "size": 10}
-        crosses = {"x": failed, "y": [_CROSS_HEIGHT] * len(failed), "yaxis": "y2", "mode": "markers", "marker": marker}
-        traces.append({"name": f"{label} fails", **crosses})
-    return traces
-
-
-def _cost_chart(title: str, traces: list[dict[str, Any]], x_axis: dict[str, Any]) -> Figure:
-    costs = [cost for trace in traces if "yaxis" not in trace for cost in trace["y"] if math.isfinite(cost)]
-    is_wide = bool(costs) and max(costs) > _LOG_SPAN * min(costs) > 0
-    layout = {
-        "xaxis": x_axis,
-        "yaxis": {"title": {"text": "cost"}, "type": "log" if is_wide else "linear"},
-        "yaxis2": {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True},
-        "showlegend": True,
-    }
-    return Figure({"data": traces, "layout": layout}, title, _CHART_HEIGHT)

@@ -6,14 +6,21 @@ import re
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from twin.base.errors import require
 from twin.base.outputs import plain, replacing
 from twin.benchmarking.stressing.findings import AgentFindings, Findings
 from twin.benchmarking.stressing.margins import Margin
-from twin.benchmarking.stressing.page import stress_page
+from twin.benchmarking.stressing.page import costs_chart, stress_page, stress_summary, worst_run_charts
 from twin.benchmarking.stressing.space import JOINT_BOUND, StressSpace
+from twin.report.page import Page
+from twin.report.plots import draw
+from twin.report.summary import Summarised
 from twin.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _FORMAT = "plant-twin stress"
 _FORMAT_VERSION = 1
@@ -29,7 +36,7 @@ class WorstScenario(NamedTuple):
     notes: list[str]
 
 
-class Stress:
+class Stress(Summarised):
     """The result of `twin.stress`. A cost is infinite if a run behind it failed.
 
     Args:
@@ -67,6 +74,25 @@ class Stress:
         summary = {"agents": self.agents, "flips": self.flips, "searched": self.searched, "notes": self.notes}
         return dict(plain(summary))
 
+    def plot(self, agent: str | None = None) -> "Figure":
+        """Draw each agent's costs, and its worst run beside the same run on the scenario as written.
+
+        Args:
+            agent: An agent whose worst run to draw with all its trends. By default, each agent gets the first trend.
+
+        Returns:
+            A Matplotlib figure.
+        """
+        if agent is not None:
+            require("agent", agent, self.agents)
+        charts = [costs_chart(self.agents)]
+        for found in self._findings.agents:
+            if agent is None:
+                charts += worst_run_charts(found, self._findings.space)[:1]
+            elif agent == found.name:
+                charts += worst_run_charts(found, self._findings.space)
+        return draw(charts)
+
     def save(self, folder: str | Path, force: bool = False) -> Path:
         """Write the report, the summary and each agent's worst scenario. None is replaced until all are whole.
 
@@ -90,6 +116,9 @@ class Stress:
                 outputs.enter_context(replacing(path, force)).write_text(text, "utf-8", errors="replace")
         self.agents = agents
         return folder / _REPORT
+
+    def _summary_page(self) -> Page:
+        return stress_summary(self._findings, self.agents, self.notes)
 
     def _scenario_text(self, name: str) -> str:
         entry = self.agents[name]

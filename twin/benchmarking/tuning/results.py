@@ -4,20 +4,28 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from twin.base.errors import require
 from twin.base.outputs import plain, replacing
 from twin.benchmarking.statistics import interval
 from twin.benchmarking.trials import Outcome
+from twin.benchmarking.tuning.charts import option_chart, search_chart
 from twin.benchmarking.tuning.ranges import Range
 from twin.benchmarking.tuning.search import Trial
+from twin.report.page import Page, Section, Table
+from twin.report.plots import MOST_PANELS, draw
+from twin.report.summary import Summarised
 from twin.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _NEAR_AN_END = 0.01  # of a range, on its own scale
 
 
-@dataclass(frozen=True)
-class Tuning:
+@dataclass(frozen=True, repr=False)
+class Tuning(Summarised):
     """The result of `twin.tune`.
 
     Attributes:
@@ -55,6 +63,22 @@ class Tuning:
         }
         return dict(plain(summary))
 
+    def plot(self, options: str | Sequence[str] | None = None) -> "Figure":
+        """Draw the cost of each trial in turn, and then against each option that was searched.
+
+        Args:
+            options: The options to draw, by their names in `ranges`. By default, the first seven.
+
+        Returns:
+            A Matplotlib figure.
+        """
+        names = [options] if isinstance(options, str) else list(options or self.ranges)
+        charts = [search_chart(self.trials)]
+        for name in names:
+            require("option", name, self.ranges)
+            charts.append(option_chart(name, self.ranges[name], self.trials))
+        return draw(charts, None if options else MOST_PANELS)
+
     def save(self, path: str | Path, force: bool = False) -> Path:
         """Write the tuned scenario as a TOML file, with the costs in a comment at the top.
 
@@ -70,6 +94,23 @@ class Tuning:
         with replacing(path, force) as temporary:
             temporary.write_text(f"{comment}\n\n{self.scenario.to_toml()}", "utf-8")
         return Path(path)
+
+    def _summary_page(self) -> Page:
+        sections = [Section(title, [table]) for title, table in tables(self).items()]
+        return Page(f"Tuning of {self.scenario.agent}", sections, "", {"Scenario": self.scenario.name}, self.notes)
+
+
+def tables(tuning: Tuning) -> dict[str, Table]:
+    """The tables of a tuning by their titles, for its summary and for the terminal."""
+    rows = []
+    for name, row in tuning.ranges.items():
+        rows.append((name, row["before"], row["after"], f"{row['low']:g} to {row['high']:g}", row["scale"]))
+    options = Table(["option", "before", "after", "range", "scale"], rows)
+    costs = Table(["before", "after"], [(tuning.cost_before, tuning.cost_after)])
+    return {
+        f"Options after {len(tuning.trials)} trials": options,
+        "Mean cost on seeds that the search did not see": costs,
+    }
 
 
 def notes_on_trials(trials: Sequence[Trial]) -> list[str]:

@@ -44,6 +44,14 @@ def record_section(title: str, comparison: Comparison, first_tags: Sequence[str]
     return Section(title, blocks)
 
 
+def record_charts(role: str, comparison: Comparison, tags: Sequence[str]) -> list[Figure]:
+    """A chart for each of some tags that a record has. Its title names the record, and its `role` in the fit."""
+    timeline = Timeline(comparison.duration)
+    record = f"{role} {comparison.record}"
+    charts = [_panel(timeline, tag, comparison.traces[tag]) for tag in tags if tag in comparison.traces]
+    return [replace(chart, title=f"{record}, {chart.title}") for chart in charts]
+
+
 def table_section(listing: Listing) -> Section:
     """One of the `listings`."""
     return Section(listing.title, [Table(listing.header, listing.rows)])
