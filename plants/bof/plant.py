@@ -1,6 +1,7 @@
 """The BOF as a plant: its instruments, its operations and how it is scored."""
 
 import math
+from pathlib import Path
 
 from plants.bof.balances import BALANCES, USUAL_END
 from plants.bof.instruments import ACTUATORS, BUS, CHARGE, SENSORS
@@ -64,5 +65,6 @@ BOF = Plant(
         "gas_burnt": (0.05, 0.3),
     },
     trends=[Trend("Bath and lining", ["temperature", "lining_temperature"])],
+    flowsheet=Path(__file__).with_name("flowsheet.svg").read_text("utf-8"),
     units={"temperature_rmse": "°C", "carbon_rmse": "%", "tap_to_tap": "min"},
 )

@@ -136,7 +136,7 @@ class Annunciator:
         for tag, quality in qualities.items():
             if quality == "bad":
                 yield Alarm("bad", tag, "low", "reports a failure", [tag])
-            elif quality == "stale":
+            elif quality == "stale" and self._briefing.intervals[tag] < math.inf:  # a sample on demand is never due
                 stale_by_group[self._briefing.sensors[tag].group].append(tag)
         for group, tags in stale_by_group.items():
             if len(tags) >= _FLOOD:

@@ -1,5 +1,6 @@
 """What a board knows before the run: which signals it follows, how they are described, and its columns."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +11,12 @@ from twin.runfile.schema import Header
 from twin.scenario.learnt import short_name
 
 _ENOUGH_SIGNALS = 120  # once so many are followed, no more are added that the plant does not ask to show
+_FEWEST_TRENDS = 3
+_MOST_TRENDS = 24  # of measured signals, for a plant that names none; the page can add any other
+_STEPS_IN_A_VALUE = 100  # that its last digit tells apart, at the least
+_NEGLIGIBLE = 1e-3  # of the span: a nominal value below this says nothing of the usual one
 
+Span = tuple[float, float]
 Column = tuple[str, str]
 """What one value of a row is: its source, and the name of its tag or signal."""
 
@@ -68,25 +74,59 @@ def describe(header: Header, briefing: Briefing, signals: Sequence[str]) -> dict
             {"name": control.name, "low": control.low, "high": control.high, "levels": control.levels}
             for control in briefing.controls
         ],
-        "trends": _trends(header, signals, list(tags)),
+        "trends": _trends(header, briefing, signals),
     }
 
 
 def _signal(name: str, header: Header, briefing: Briefing, tags: Sequence[str]) -> dict[str, Any]:
-    model = briefing.model
-    signal = model[name]
-    spans = [briefing.observed[tag] for tag in tags if tag in briefing.observed]
+    signal = briefing.model[name]
+    span = _span(name, briefing, tags)
     return {
         "name": name,
         "unit": signal.unit,
         "about": signal.about,
         "bounds": (signal.low, signal.high),
-        "span": spans[0] if spans else model.span(name),
-        "nominal": float(model.nominal[model.index[name]]),
+        "span": span,
+        "decimals": _decimals(name, briefing, tags, span),
         "tags": tags,
         "setpoint": header.setpoints.get(name),
         "limits": header.limits.get(name),
     }
+
+
+def _span(name: str, briefing: Briefing, tags: Sequence[str]) -> Span | None:
+    """The ends of a signal's scale. A signal whose range nobody has stated has none."""
+    signal = briefing.model[name]
+    stated: list[Span] = []
+    for tag in tags:
+        sensor = briefing.sensors[tag]
+        gauge_range = (_or(sensor.low, signal.low), _or(sensor.high, signal.high))
+        guessed = briefing.model.span(name, *gauge_range)  # what `observed` holds, unless the plant gives a span
+        if briefing.observed.get(tag, guessed) != guessed:
+            stated.append(briefing.observed[tag])
+        stated.append(gauge_range)
+    stated.append((signal.low, signal.high))
+    if name in briefing.limits:
+        stated.append(briefing.limits[name])
+    return next(((low, high) for low, high in stated if 0 < high - low < math.inf), None)
+
+
+def _or(value: float | None, default: float) -> float:
+    return default if value is None else value
+
+
+def _decimals(name: str, briefing: Briefing, tags: Sequence[str], span: Span | None) -> int | None:
+    """How many decimals mean something: down to the gauge's noise, or to a small part of the usual value or span."""
+    model = briefing.model
+    width = span[1] - span[0] if span else 0.0
+    usual = abs(float(model.nominal[model.index[name]]))
+    if not usual > _NEGLIGIBLE * width:
+        usual = width
+    noise = briefing.sensors[tags[0]].deviation(usual) if tags else 0.0
+    steps = [step for step in (noise, usual / _STEPS_IN_A_VALUE) if 0 < step < math.inf]
+    if not steps or not (noise or span):
+        return None
+    return max(math.ceil(-math.log10(min(steps))), 0)
 
 
 def _tag(tag: str, briefing: Briefing) -> dict[str, Any]:
@@ -94,18 +134,20 @@ def _tag(tag: str, briefing: Briefing) -> dict[str, Any]:
     return {"name": tag, "signal": sensor.signal, "group": sensor.group}
 
 
-def _trends(header: Header, signals: Sequence[str], measured: Sequence[str]) -> list[dict[str, Any]]:
-    """The plant's own trends, or one for each measured signal. Each controlled signal is in one of them."""
+def _trends(header: Header, briefing: Briefing, signals: Sequence[str]) -> list[dict[str, Any]]:
+    """The plant's own trends, after any controlled signal that they lack. If they are few, measured signals follow."""
     setpoints = set(header.setpoints.values())
-    trends = list(header.trends)
-    if not trends:
-        results = [name for name in measured if name not in header.controls and name not in header.setpoints]
-        trends = [(name, [name]) for name in results]
-    drawn = {name for _, names in trends for name in names}
-    controlled = [(name, [name]) for name in header.setpoints if name not in drawn]
+    drawn = {name for _, names in header.trends for name in names}
+    trends = [(name, [name]) for name in header.setpoints if name not in drawn]
+    trends += header.trends
+
+    elsewhere = {*drawn, *header.setpoints, *setpoints, *header.controls}
+    measured = [name for name in tags_by_signal(briefing) if name not in elsewhere]
+    room = max(_FEWEST_TRENDS - len(trends), 0) if header.trends else _MOST_TRENDS
+    trends += [(name, [name]) for name in measured[:room]]
 
     described = []
-    for title, names in controlled + trends:
+    for title, names in trends:
         kept = [name for name in names if name in signals and name not in setpoints]
         if kept:
             described.append({"title": title, "signals": kept})

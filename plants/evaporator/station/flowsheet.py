@@ -22,6 +22,5 @@ _ADDITIONS = (
     _note(60, 310, "Overflow", "{overflow:.1f} t/h"),
     _note(1110, 310, "Sucrose inverted", "{inversion:.3f} t/h"),
 )
-_WITHOUT_SYRUP_TANK = EVAPORATOR.flowsheet.replace("{syrup_tank_brix", "{syrup_brix")
 
-FLOWSHEET = _WITHOUT_SYRUP_TANK.replace("</svg>", "\n".join([*_ADDITIONS, "</svg>"]))
+FLOWSHEET = EVAPORATOR.flowsheet.replace("</svg>", "\n".join([*_ADDITIONS, "</svg>"]))

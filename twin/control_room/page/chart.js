@@ -1,6 +1,6 @@
 // One trend: the lines of some signals that share a unit, against time.
 
-import { html, setText, svg } from "./dom.js";
+import { button, html, setText, svg } from "./dom.js";
 import { firstFrom, pathThrough, timeTicks, valueAxis } from "./scales.js";
 import { AlarmTag, marked } from "./values.js";
 import { clock, eventWords, HOUR, isKnown, MINUTE, valueText } from "./words.js";
@@ -8,14 +8,16 @@ import { clock, eventWords, HOUR, isKnown, MINUTE, valueText } from "./words.js"
 const MARGIN = { top: 7, right: 10, bottom: 17, left: 8 };
 const DIGIT_WIDTH = 6.2; // px
 const NUMBER_ROOM = 11; // px that the number at the end of a line needs
-const TICK_ROOM = { time: 75, value: 34 }; // px
+const LIMIT_ROOM = 44; // px for the label of a limit
+const TICK_ROOM = { time: 60, value: 34 }; // px
 const NARROWEST = 0.1; // of the signal's span, so that noise does not fill the chart
 const LIMIT_REACH = 0.5; // of the values' range: a limit as near as this is brought into view
 const STEPPED = ["setpoint", "command", "proposal"];
 const MARKED_KINDS = ["upset", "by hand", "given back"];
 const MARKED_CATEGORIES = ["disturbance", "fault"];
 const MOST_MARKS = 40;
-const LEGEND_WORDS = { setpoint: "SP", command: "command", proposal: "shadow", estimate: "estimate", truth: "truth" };
+const LEGEND_ORDER = ["reading", "command", "estimate", "setpoint", "proposal", "truth"];
+const LEGEND_WORDS = { setpoint: "SP", proposal: "shadow", kpi: "total" };
 
 export class Chart {
   #hovered = null; // the time under the pointer
@@ -30,7 +32,8 @@ export class Chart {
     this.legend = html("p", { class: "legend" });
     this.plot = svg("svg", { role: "img", "aria-label": `Trend of ${title}` });
     const unit = html("span", { class: "unit" }, signals[0].unit);
-    const caption = html("figcaption", {}, html("b", { class: "name", title }, title), unit, this.alarm.element, this.moment, ...tools);
+    const name = button(title, () => this.#toggleSize(name), { class: "plain name", title: "Enlarge or shrink", "aria-pressed": false });
+    const caption = html("figcaption", {}, name, unit, this.alarm.element, this.moment, ...tools);
     this.element = html("figure", { class: "chart" }, caption, this.legend, html("div", { class: "plot" }, this.plot));
     this.plot.addEventListener("pointermove", (event) => this.#hover(event.clientX));
     this.plot.addEventListener("pointerleave", () => this.#hover(null));
@@ -39,10 +42,11 @@ export class Chart {
   /** Find the values from `from` to `to`, and hide the chart if there are none. */
   gather(from, to) {
     const { run } = this;
-    const first = firstFrom(run.times, from);
+    const first = Math.max(firstFrom(run.times, from) - 1, 0);
     const rows = [...run.rows.slice(first), run.now.row];
     this.range = { from, to };
     this.times = [...run.times.slice(first), run.now.time];
+    this.times[0] = Math.max(this.times[0], from); // the row before the window holds at its edge
     this.lines = [];
     for (const pen of this.pens) {
       const column = run.column(pen.source, pen.name);
@@ -73,12 +77,14 @@ export class Chart {
       ...this.#limitLines(axis, box, y),
       ...this.#marks(box, x),
       ...this.#paths(x, y),
-      ...this.#numbers(box, y),
+      ...this.#numbers(box, x, y),
     );
   }
 
-  #limits() {
-    return this.signals.flatMap((signal) => signal.limits ?? []).filter(isKnown);
+  #toggleSize(toggle) {
+    toggle.setAttribute("aria-pressed", this.element.classList.toggle("large"));
+    this.element.scrollIntoView({ block: "nearest" });
+    this.element.dispatchEvent(new Event("resized", { bubbles: true }));
   }
 
   #axis(height) {
@@ -89,12 +95,14 @@ export class Chart {
       least = Math.min(least, ...known);
       most = Math.max(most, ...known);
     }
-    if (least > most) [least, most] = this.signals[0].span;
+    if (least > most) [least, most] = this.signals[0].span ?? [0, 1];
     const reach = LIMIT_REACH * (most - least);
-    const near = this.#limits().filter((limit) => limit > least - reach && limit < most + reach);
-    const narrowest = NARROWEST * Math.min(...this.signals.map(({ span: [low, high] }) => high - low));
+    const limits = this.signals.length === 1 ? (this.signals[0].limits ?? []) : [];
+    const near = limits.filter((limit) => isKnown(limit) && limit > least - reach && limit < most + reach);
+    const narrowest = NARROWEST * Math.min(...this.signals.map(({ span }) => (span ? span[1] - span[0] : 0)));
+    const ceiling = Math.max(...this.signals.map(({ bounds }) => bounds?.[1] ?? Infinity));
     const count = Math.max((height - MARGIN.top - MARGIN.bottom) / TICK_ROOM.value, 3);
-    return valueAxis(Math.min(least, ...near), Math.max(most, ...near), narrowest, count);
+    return valueAxis([Math.min(least, ...near), Math.max(most, ...near)], narrowest, ceiling, count);
   }
 
   #timeGrid(box, x) {
@@ -111,11 +119,12 @@ export class Chart {
   }
 
   #limitLines(axis, box, y) {
-    const inView = new Set(this.#limits().filter((limit) => limit >= axis.low && limit <= axis.high));
-    return [...inView].flatMap((limit) => {
-      const at = y(limit);
-      const label = svg("text", { x: box.left + 3, y: at < box.top + 12 ? at + 11 : at - 3 }, "limit");
-      return [level("limit", at, box), label];
+    const isInView = (limit) => isKnown(limit) && limit > axis.low && limit <= axis.high;
+    return this.signals.flatMap((signal, place) => {
+      const words = this.signals.length === 1 ? "limit" : `limit ${place + 1}`;
+      const left = box.left + 3 + place * LIMIT_ROOM;
+      const heights = (signal.limits ?? []).filter(isInView).map(y);
+      return heights.flatMap((at) => [level("limit", at, box), svg("text", { class: "label", x: left, y: at + 3.5 }, words)]);
     });
   }
 
@@ -143,13 +152,12 @@ export class Chart {
 
   /** The main line of each signal that has any. */
   #leads() {
-    const order = ["reading", "command", "estimate", "truth"];
-    const leadOf = (place) => order.map((source) => this.lines.find((line) => line.place === place && line.source === source));
-    return this.signals.map((_, place) => leadOf(place).find(Boolean)).filter(Boolean);
+    const lines = this.lines.filter((line) => line.source !== "setpoint").sort(inLegendOrder);
+    return this.signals.map((_, place) => lines.find((line) => line.place === place)).filter(Boolean);
   }
 
   /** Greys alone cannot tell several signals apart, so each line ends in its number. */
-  #numbers(box, y) {
+  #numbers(box, x, y) {
     if (this.signals.length === 1) return [];
     const ends = this.#leads().map((line) => ({ place: line.place, at: y(line.values.findLast(isKnown)) }));
     const downwards = ends.filter((end) => isKnown(end.at)).sort((one, other) => one.at - other.at);
@@ -157,7 +165,7 @@ export class Chart {
     return downwards.map(({ place, at }, rank) => {
       const lowest = box.bottom - NUMBER_ROOM * (downwards.length - 1 - rank);
       above = Math.max(Math.min(at, lowest), above + NUMBER_ROOM);
-      return svg("text", { class: "number", x: box.right + 4, y: above + 4 }, String(place + 1));
+      return svg("text", { class: "number", x: x(this.run.now.time) + 4, y: above + 4 }, String(place + 1));
     });
   }
 
@@ -171,7 +179,7 @@ export class Chart {
       this.legend.replaceChildren("Neither measured nor estimated.");
     } else if (this.signals.length === 1) {
       const label = (line) => (line.isSecond ? line.name : (LEGEND_WORDS[line.source] ?? line.source));
-      this.legend.replaceChildren(...this.lines.toReversed().map((line) => entry([label(line)], text(line))));
+      this.legend.replaceChildren(...this.lines.toSorted(inLegendOrder).map((line) => entry([label(line)], text(line))));
     } else {
       const label = (line) => [html("i", {}, String(line.place + 1)), this.signals[line.place].name];
       this.legend.replaceChildren(...this.#leads().map((line) => entry(label(line), marked(text(line), line.source))));
@@ -187,6 +195,10 @@ export class Chart {
     this.draw();
   }
 }
+
+const inLegendOrder = (one, other) => legendRank(one) - legendRank(other);
+
+const legendRank = (line) => (line.isSecond ? LEGEND_ORDER.length : LEGEND_ORDER.indexOf(line.source));
 
 const upright = (kind, x, box) => svg("line", { class: kind, x1: x, x2: x, y1: box.top, y2: box.bottom });
 

@@ -3,7 +3,7 @@
 import { button, byId, html, option, setText } from "./dom.js";
 import { Indicator } from "./indicator.js";
 import { AlarmTag, marked } from "./values.js";
-import { figure, isKnown, quantity, valueText } from "./words.js";
+import { chosenText, figure, isKnown, quantity, valueText, withUnit } from "./words.js";
 
 export class Faceplates {
   constructor(run, act) {
@@ -32,18 +32,16 @@ class Entry {
       if (isKnown(low)) this.element.min = low;
       if (isKnown(high)) this.element.max = high;
     }
-    this.hasLevels = levels.length > 0;
     this.element.addEventListener("input", () => this.#setEdited(true));
     this.element.addEventListener("keydown", ({ key }) => key === "Escape" && this.release());
   }
 
-  follow(signal, value) {
+  /** Show a value as `text`, unless that was rounded past a bound or off its level. */
+  follow(value, text) {
     const isInUse = this.#isEdited || document.activeElement === this.element;
     if (isInUse || !isKnown(value)) return;
-    const text = valueText(signal, value);
-    const rounded = Number(text);
-    const fits = rounded >= Number(this.element.min || -Infinity) && rounded <= Number(this.element.max || Infinity);
-    this.element.value = fits && !this.hasLevels ? text : value;
+    this.element.value = text;
+    if (this.element.value !== text || !this.element.validity.valid) this.element.value = value;
   }
 
   release() {
@@ -94,10 +92,10 @@ class Loop {
     const { source, value } = run.best(signal);
     const wanted = run.wanted("setpoint", signal.setpoint);
     setText(this.value, isKnown(value) ? marked(quantity(signal, value), source) : "no reading");
-    setText(this.wanted, `set-point ${quantity(signal, wanted)}`);
+    setText(this.wanted, `set-point ${withUnit(chosenText(wanted), signal.unit)}`);
     this.alarm.show(run.alarmOnBest(signal));
     this.indicator.show(value, wanted);
-    this.entry.follow(signal, wanted);
+    this.entry.follow(wanted, chosenText(wanted));
   }
 }
 
@@ -132,7 +130,7 @@ class Valve {
     this.owner.classList.toggle("unusual", isByHand);
     setText(this.other, this.#otherWords(position, proposal));
     this.indicator.show(isKnown(position) ? position : command, isKnown(proposal) ? proposal : command);
-    this.entry.follow(signal, command);
+    this.entry.follow(command, isByHand ? chosenText(command) : valueText(signal, command));
     setText(this.take, isByHand ? "Set" : "Take");
     this.take.setAttribute("aria-label", `${isByHand ? "Set" : "Take"} ${signal.name} by hand`);
     this.giveBack.hidden = !isByHand;

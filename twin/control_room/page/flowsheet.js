@@ -2,11 +2,11 @@
 //
 // The server has reduced the drawing to plain shapes. A shadow root keeps its styles and ids from the rest of the page.
 
-import { html, setText, svg } from "./dom.js";
-import { AlarmTag, details, marked } from "./values.js";
+import { alarmSign, html, setText, svg } from "./dom.js";
+import { details, marked } from "./values.js";
 import { formatted, isKnown, UNKNOWN, valueText } from "./words.js";
 
-const WIDE = 2.4; // width over height, from which a drawing goes above the trends and not beside them
+const WIDE = 1.5; // width over height, from which a drawing goes above the trends and not beside them
 const OWN_STYLE = `
   :host > svg { display: block; width: 100% !important; height: 100% !important; }
   [data-source] { cursor: pointer; }
@@ -44,7 +44,7 @@ export class Flowsheet {
       isLineKnown.set(line, this.#fillValue(value) || isLineKnown.get(line));
     }
     isLineKnown.forEach((isKnownHere, line) => line.classList.toggle("unknown", !isKnownHere));
-    this.#values.forEach((value) => this.#frame(value));
+    this.overlay.replaceChildren(...this.#values.flatMap((value) => this.#frames(value)));
   }
 
   #fitStatedSize() {
@@ -80,7 +80,7 @@ export class Flowsheet {
     const element = svg("tspan", { "data-signal": name }, title, text);
     element.addEventListener("click", () => this.addTrend(name));
     element.addEventListener("pointerenter", () => setText(title, details(this.run, signal)));
-    this.#values.push({ signal, format, element, text, frame: null });
+    this.#values.push({ signal, format, element, text });
     return element;
   }
 
@@ -106,30 +106,22 @@ export class Flowsheet {
     return format ? formatted(value, format) : String(value);
   }
 
-  /** Put a frame around a value while it is in alarm. */
-  #frame(value) {
+  /** A frame around a value, if it is in alarm. */
+  #frames(value) {
     const alarm = this.run.alarmOnBest(value.signal);
-    if (!alarm) {
-      value.frame?.box.remove();
-      value.frame = null;
-      return;
-    }
-    if (!value.frame) {
-      const tag = new AlarmTag();
-      value.frame = { tag, box: this.overlay.appendChild(html("div", {}, tag.element)) };
-    }
-    const { tag, box } = value.frame;
+    if (!alarm) return [];
     const line = value.element.parentNode;
     const isAlone = line.querySelectorAll("[data-signal]").length === 1;
     const place = (isAlone ? line : value.element).getBoundingClientRect();
     const origin = this.overlay.getBoundingClientRect();
-    tag.show(alarm);
-    box.className = `frame ${alarm.priority}`;
-    box.classList.toggle("brief", alarm.tags.length > 1);
+    const isOneOfMany = alarm.tags.length > 1; // whose signs would hide the drawing
+    const box = html("div", { class: `frame ${alarm.priority}` }, isOneOfMany ? "" : alarmSign(alarm.priority));
+    box.classList.toggle("dashed", isOneOfMany);
     box.style.left = `${place.left - origin.left}px`;
     box.style.top = `${place.top - origin.top}px`;
     box.style.width = `${place.width}px`;
     box.style.height = `${place.height}px`;
+    return [box];
   }
 }
 

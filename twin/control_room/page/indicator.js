@@ -4,9 +4,9 @@ import { html } from "./dom.js";
 import { isKnown } from "./words.js";
 
 export class Indicator {
-  /** `limits` may be missing, and either of its ends null. */
+  /** Without a `span` there is no scale to show. `limits` may be missing, and either of its ends null. */
   constructor(span, limits) {
-    this.span = span;
+    this.span = span ?? [0, 1];
     this.pointer = html("i", { class: "pointer" });
     this.mark = html("i", { class: "mark" });
     const [low, high] = limits ?? [];
@@ -14,6 +14,7 @@ export class Indicator {
     normal.style.left = `${isKnown(low) ? this.#percent(low) : 0}%`;
     normal.style.right = `${isKnown(high) ? 100 - this.#percent(high) : 0}%`;
     this.element = html("span", { class: "indicator", "aria-hidden": "true" }, normal, this.mark, this.pointer);
+    if (!span) this.element.style.visibility = "hidden";
   }
 
   show(value, wanted = NaN) {

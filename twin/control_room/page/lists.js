@@ -3,7 +3,7 @@
 import { alarmSign, byId, html, setText } from "./dom.js";
 import { clock, eventWords } from "./words.js";
 
-const NO_ESTIMATOR = "No estimator is running, so a gauge that lies will not be named. Add one, as with --estimator ekf.";
+const NO_ESTIMATOR = "No estimator is running, so a gauge that lies will not be named. Add one with --estimator.";
 
 const timeOf = (run, seconds) => html("time", {}, clock(seconds, run.origin));
 

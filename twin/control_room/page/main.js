@@ -54,7 +54,7 @@ function build() {
     new EventList(run),
   ];
   if (run.sheet.offers) setUpUpsets(run.sheet.offers, (action) => link.act(action), toast);
-  addEventListener("resize", draw);
+  new ResizeObserver(draw).observe(byId("room"));
   document.addEventListener("visibilitychange", draw);
 }
 

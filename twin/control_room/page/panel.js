@@ -3,7 +3,7 @@
 import { button, html, setText } from "./dom.js";
 import { Indicator } from "./indicator.js";
 import { AlarmTag, details, marked } from "./values.js";
-import { figure, isKnown, quantity, UNKNOWN, valueText } from "./words.js";
+import { figure, isKnown, UNKNOWN, valueText } from "./words.js";
 
 const FEW_TILES = 12;
 
@@ -32,7 +32,7 @@ class Tile {
     this.note = html("span", { class: "note" });
     this.alarm = new AlarmTag();
     this.indicator = new Indicator(signal.span, signal.limits);
-    const [low, high] = signal.span.map((end) => html("span", {}, figure(end)));
+    const [low, high] = [0, 1].map((end) => html("span", {}, signal.span ? figure(signal.span[end]) : ""));
     this.element = button("", () => addTrend(signal.name), { class: "tile" });
     this.element.append(
       html("span", { class: "name" }, signal.name),
@@ -56,7 +56,7 @@ class Tile {
   }
 
   #noteFor(source, wanted) {
-    if (isKnown(wanted)) return `SP ${quantity(this.signal, wanted)}`;
+    if (isKnown(wanted)) return `SP ${figure(wanted)}`;
     if (source === "none") return this.signal.tags.length ? "not read yet" : "not measured";
     return source === "reading" ? "" : source;
   }

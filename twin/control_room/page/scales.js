@@ -22,13 +22,15 @@ function multiples(step, low, high) {
 }
 
 /** A range with round ends that covers some values, with about `count` labelled ticks. */
-export function valueAxis(least, most, narrowest, count) {
+export function valueAxis([least, most], narrowest, ceiling, count) {
   const middle = (least + most) / 2;
   const width = Math.max(most - least, narrowest, Math.abs(middle) * 1e-6) || 1;
-  const bottom = least >= 0 ? Math.max(middle - width / 2, 0) : middle - width / 2;
+  let bottom = middle - width / 2;
+  if (most <= ceiling) bottom = Math.min(bottom, ceiling - width);
+  if (least >= 0) bottom = Math.max(bottom, 0);
   const step = roundStep(width / count);
   const low = step * Math.floor(bottom / step);
-  const high = step * Math.ceil((bottom + width) / step);
+  const high = step * Math.ceil((bottom + width) / step - 1e-9);
   const decimals = Math.max(-Math.floor(Math.log10(step) + 1e-9), 0);
   const label = (value) => (decimals > MOST_DECIMALS || Math.abs(value) >= 1e7 ? figure(value) : fixed(value, decimals));
   return { low, high, ticks: multiples(step, low, high).map((value) => [value, label(value)]) };

@@ -48,6 +48,11 @@ class SignalRow {
       setText(cells.reading, text(reading.value));
       setText(cells.quality, reading.quality);
       setText(cells.age, lasting(reading.age));
+    } else {
+      const { source, value } = run.best(signal);
+      const isChosen = ["setpoint", "command"].includes(source);
+      setText(cells.reading, isChosen ? text(value) : "");
+      setText(cells.quality, isChosen ? source : "no gauge");
     }
     const estimate = run.estimates.get(signal.name);
     setText(cells.estimate, text(run.value("estimate", signal.name)));

@@ -19,6 +19,7 @@ export class Trends {
     this.charts = [...this.#plantCharts(), ...this.#valveCharts(), ...this.#costCharts()];
     byId("charts").append(...this.charts.map((chart) => chart.element));
     byId("charts").addEventListener("scroll", () => this.draw());
+    byId("charts").addEventListener("resized", () => this.draw());
     this.#listWindows();
   }
 
@@ -47,6 +48,7 @@ export class Trends {
     const from = Math.max(time - width, 0);
     const charts = [...this.#pinned.values(), ...this.charts];
     charts.forEach((chart) => chart.gather(from, from + width));
+    byId("trends").classList.toggle("with-truth", this.run.showsTruth);
     this.#drawPenKey(charts);
     const view = byId("charts").getBoundingClientRect();
     const isInView = ({ element }) => {
@@ -92,7 +94,7 @@ export class Trends {
 
   #costCharts() {
     const { kpiUnits, truth } = this.run.sheet;
-    const cost = { name: "cost", unit: new Map(kpiUnits).get("cost") ?? "", span: [0, 0] };
+    const cost = { name: "cost", unit: new Map(kpiUnits).get("cost") ?? "" };
     return truth ? [new Chart(this.run, "Cost so far", [cost], [[{ source: "kpi", name: "cost" }]])] : [];
   }
 
@@ -114,12 +116,12 @@ export class Trends {
 function pensOf({ name, tags, setpoint }) {
   const [mainTag, ...otherTags] = tags;
   return [
-    { source: "truth", name },
     { source: "proposal", name },
     { source: "command", name },
     { source: "setpoint", name: setpoint ?? name },
     ...otherTags.map((tag) => ({ source: "reading", name: tag, isSecond: true })),
     { source: "estimate", name },
     { source: "reading", name: mainTag },
+    { source: "truth", name },
   ].filter((pen) => pen.name !== undefined);
 }

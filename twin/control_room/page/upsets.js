@@ -1,4 +1,4 @@
-// The dialogue that starts a disturbance or a fault: ready ones, and a form for any other.
+// The dialog that starts a disturbance or a fault: ready ones, and a form for any other.
 
 import { button, byId, html, option, setText } from "./dom.js";
 import { lasting, sentence, upsetWords } from "./words.js";

@@ -4,8 +4,8 @@ export const UNKNOWN = "–";
 export const MINUTE = 60;
 export const HOUR = 3600;
 export const DAY = 86400;
-const STEPS_IN_A_SPAN = 200; // that the last digit of a value tells apart, at the least
 const MOST_DECIMALS = 6;
+const GENERAL_KINDS = ["step", "ramp"];
 
 export const isKnown = Number.isFinite;
 
@@ -18,7 +18,7 @@ export function figure(value) {
   if (!isKnown(value)) return UNKNOWN;
   const size = Math.abs(value);
   if (size >= 1e9 || (size < 1e-4 && size > 0)) return value.toExponential(2);
-  if (size >= 1000) return Math.round(value).toLocaleString("en");
+  if (size >= 1000) return value.toFixed(0);
   return String(Number(value.toPrecision(4)));
 }
 
@@ -26,15 +26,14 @@ export function fixed(value, decimals) {
   return value.toFixed(decimals).replace(/^-(?=[0.]*$)/, "");
 }
 
-/** A signal's value, with as many decimals as its span deserves, so that its digits keep their places. */
-export function valueText(signal, value) {
-  if (!isKnown(value)) return UNKNOWN;
-  const [low, high] = signal.span;
-  const scale = Math.min(high - low, Math.abs(signal.nominal) || Infinity);
-  const decimals = Math.max(Math.ceil(-Math.log10(scale / STEPS_IN_A_SPAN)), 0);
-  if (!(decimals <= MOST_DECIMALS) || Math.abs(value) >= 1e9) return figure(value);
-  return fixed(value, decimals);
+/** A signal's value. Where its precision is known, its digits keep their places. */
+export function valueText({ decimals }, value) {
+  const hasFixedPlaces = isKnown(decimals) && decimals <= MOST_DECIMALS && Math.abs(value) < 1e9;
+  return isKnown(value) && hasFixedPlaces ? fixed(value, decimals) : figure(value);
 }
+
+/** A value that someone chose, with all the digits that they are likely to have given. */
+export const chosenText = (value) => (isKnown(value) ? String(Number(value.toPrecision(7))) : UNKNOWN);
 
 export const quantity = (signal, value) => withUnit(valueText(signal, value), signal.unit);
 
@@ -79,6 +78,8 @@ export function clock(seconds, origin, withSeconds = true) {
   return (days ? `${days}d ` : "") + (withSeconds ? time : time.slice(0, 5));
 }
 
+const spaced = (duration) => duration.replace(/(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d)/g, " ");
+
 function signed(amount) {
   if (Array.isArray(amount)) return amount.map(signed).join(" to ");
   return amount > 0 ? `+${figure(amount)}` : figure(amount);
@@ -91,7 +92,7 @@ export function upsetWords(keys, unit = "") {
   if (keys.factor !== undefined) parts.push(`× ${figure(keys.factor)}`);
   if (keys.size !== undefined) parts.push(keys.kind === "gain" ? `× ${figure(keys.size)}` : withUnit(signed(keys.size), unit));
   if (keys.duration !== undefined) {
-    const duration = isKnown(keys.duration) ? lasting(keys.duration) : keys.duration;
+    const duration = isKnown(keys.duration) ? lasting(keys.duration) : spaced(keys.duration);
     parts.push(["ramp", "drift"].includes(keys.kind) ? "over" : "for", duration);
   }
   return parts.filter(Boolean).join(" ");
@@ -107,7 +108,7 @@ function startedWords(event, unitOf) {
 }
 
 function actionWords(event, unitOf) {
-  const value = withUnit(figure(event.size), unitOf(event.target));
+  const value = withUnit(chosenText(event.size), unitOf(event.target));
   switch (event.kind) {
     case "pause":
       return "Paused";
@@ -131,8 +132,9 @@ function actionWords(event, unitOf) {
 }
 
 function generalWords(event) {
-  const parts = [event.target, event.kind];
-  if (isKnown(event.size)) parts.push(`of ${figure(event.size)}`);
+  const isPlantsOwn = event.category === "disturbance" && !GENERAL_KINDS.includes(event.kind);
+  const parts = [isPlantsOwn ? "" : event.target, event.kind];
+  if (isKnown(event.size) && !isPlantsOwn) parts.push(`of ${figure(event.size)}`);
   if (event.end > event.time) parts.push(`for ${lasting(event.end - event.time)}`);
   if (event.note) parts.push(`(${event.note})`);
   return parts.filter(Boolean).join(" ");
