@@ -68,7 +68,7 @@ class Link:
             updates.cancel()
 
     def finish(self) -> None:
-        """Send a last update, whether or not the page has asked for one, and close."""
+        """Send a last update, whether or not the page has asked for one. The page then closes the socket."""
         self._is_finishing.set()
         self._is_asked.set()
 
@@ -80,6 +80,9 @@ class Link:
                 await self._dismiss(f"A page may send {MESSAGES_A_SECOND} messages a second.")
                 return
             self._heard()
+            if received.type is WSMsgType.PING:
+                await self._socket.pong(received.data)
+                continue
             match _parsed(received.data):
                 case {"type": "next"}:
                     self._is_asked.set()
@@ -112,7 +115,6 @@ class Link:
                 await self._rest(_UPDATE_INTERVAL + history_bytes / _HISTORY_RATE)
                 await self._is_asked.wait()
             await self._send_update()
-            await self._socket.close(code=WSCloseCode.GOING_AWAY)
 
     async def _send_update(self) -> int:
         """Send the new rows of history, and then the present values. Returns the size of the rows."""

@@ -33,7 +33,7 @@ def offers_for(compiled: CompiledScenario) -> dict[str, Any]:
     duration = _usual_duration(compiled)
     candidates = [*_plants_own(compiled, duration), *_scenarios_own(compiled), *_faults(compiled, duration)]
     if not any(candidate.section == "disturbances" for candidate in candidates):
-        candidates += _steps(compiled, duration)
+        candidates = [*_steps(compiled, duration), *candidates]
     return {
         "ready": [offer for candidate in candidates if (offer := _described(candidate, compiled))],
         "duration": duration,

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import secrets
-from collections.abc import Callable
 from functools import partial
 from http import HTTPStatus
 from importlib.resources import files
@@ -141,7 +140,7 @@ class ControlRoom(LoopThread):
         return None
 
     async def _serve_page(self, request: web.BaseRequest) -> web.StreamResponse:
-        socket = web.WebSocketResponse(max_msg_size=LARGEST_MESSAGE, compress=False, timeout=_FAREWELL)
+        socket = web.WebSocketResponse(max_msg_size=LARGEST_MESSAGE, compress=False, autoping=False, timeout=_FAREWELL)
         if not socket.can_prepare(request):
             return _refused(HTTPStatus.BAD_REQUEST, f"{_LIVE_PATH} is a WebSocket.")
         await socket.prepare(request)
@@ -150,7 +149,7 @@ class ControlRoom(LoopThread):
             await socket.close(code=WSCloseCode.TRY_AGAIN_LATER, message=reason.encode())
             return socket
 
-        heard: Callable[[], None] = partial(self._gate.extend, request.transport, PAGE_PATIENCE)
+        heard = partial(self._gate.extend, request.transport, PAGE_PATIENCE)
         heard()
         link = Link(socket, self._board, self._desk, self._opening, self._why_barred, heard)
         self._links.add(link)

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 from twin.control.protocols import Briefing, View
 
 _DEAD_BAND = 3.0  # standard deviations by which a value must be back inside its limit, so that noise cannot chatter
+_WIDEST_DEAD_BAND = 0.1  # of the room between the limits
 _FLOOD = 3  # stale tags of one poll group that make one alarm together
 
 Priority = Literal["high", "low"]
@@ -45,7 +46,8 @@ class _Evidence(NamedTuple):
 
     value: float
     sigma: float
-    source: str
+    verb: str
+    tag: str = ""  # if that is not the signal's name
 
 
 class Annunciator:
@@ -104,7 +106,7 @@ class Annunciator:
         if good_tags:
             tag = good_tags[0]
             sigma = self._briefing.sensors[tag].deviation(view[tag])
-            evidence.append(_Evidence(view[tag], sigma, "reads" if tag == signal else f"reads, on {tag},"))
+            evidence.append(_Evidence(view[tag], sigma, "reads", "" if tag == signal else tag))
             is_main_tag = tag == self._tags_of[signal][0]
             if is_main_tag and tag not in suspects:
                 return evidence
@@ -117,19 +119,24 @@ class Annunciator:
         if not evidence:
             return
         low, high = self._briefing.limits[signal]
-        unit = self._briefing.model[signal].unit
         standing = self._beyond.pop(signal, None)
+        was = standing.kind if standing else ""
         for seen in evidence:
-            margin = min(_DEAD_BAND * seen.sigma, (high - low) / 10)
-            was = standing.kind if standing else ""
+            margin = min(_DEAD_BAND * seen.sigma, _WIDEST_DEAD_BAND * (high - low))
             if seen.value > high or (was == "high" and seen.value > high - margin):
-                words = f"{seen.source} above its limit of {high:g} {unit}"
-                self._beyond[signal] = Alarm("high", signal, "high", words.strip())
+                self._beyond[signal] = self._limit_alarm("high", signal, high, seen)
                 return
             if seen.value < low or (was == "low" and seen.value < low + margin):
-                words = f"{seen.source} below its limit of {low:g} {unit}"
-                self._beyond[signal] = Alarm("low", signal, "high", words.strip())
+                self._beyond[signal] = self._limit_alarm("low", signal, low, seen)
                 return
+
+    def _limit_alarm(self, kind: str, signal: str, limit: float, seen: _Evidence) -> Alarm:
+        side = "above" if kind == "high" else "below"
+        unit = self._briefing.model[signal].unit
+        words = f"{seen.verb} {side} its limit of {limit:g} {unit}".strip()
+        if seen.tag:
+            words += f", on {seen.tag}"
+        return Alarm(kind, signal, "high", words)
 
     def _poor_readings(self, qualities: Mapping[str, str]) -> Iterator[Alarm]:
         stale_by_group = defaultdict(list)

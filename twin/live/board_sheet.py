@@ -118,6 +118,8 @@ def _or(value: float | None, default: float) -> float:
 def _decimals(name: str, briefing: Briefing, tags: Sequence[str], span: Span | None) -> int | None:
     """How many decimals mean something: down to the gauge's noise, or to a small part of the usual value or span."""
     model = briefing.model
+    if model[name].levels:
+        return None
     width = span[1] - span[0] if span else 0.0
     usual = abs(float(model.nominal[model.index[name]]))
     if not usual > _NEGLIGIBLE * width:

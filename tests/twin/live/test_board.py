@@ -103,6 +103,23 @@ def test_an_outage_is_one_alarm_and_a_reading_not_yet_due_is_none():
     assert watched.until(100).alarms() == [("stale", "poll group slow")]
 
 
+def test_a_sample_on_demand_is_never_overdue():
+    bus = {"probe": {"on_demand": True, "stale_after": 5}}
+    assert Watched(sensors={"y": {"group": "probe"}}, bus=bus).until(20).alarms() == []
+
+
+def test_the_course_of_each_heat_is_kept_and_watching_it_changes_nothing():
+    watched = Twin("bof-campaign", agent="hold")
+    alone = Twin("bof-campaign", agent="hold")
+    board = board_for(watched, header_of(watched))
+    watched.advance("2h")
+    alone.advance("2h")
+    carbon = board.news().rows[:, board.columns.index(("truth", "carbon"))]
+    assert np.count_nonzero((carbon > 1) & (carbon < 3)) > 10
+    assert [record["table"] for record in board.news().now["records"]] == ["heats"] * int(alone.kpis()["heats"])
+    assert watched.truth() == alone.truth()
+
+
 def test_an_agent_that_keeps_failing_is_one_alarm_until_it_recovers():
     watched = Watched(agent=lambda view: Failure("no solution") if view.time < 50 else {}).until(49)
     assert [kind for kind, _ in watched.alarms()] == ["failed"]

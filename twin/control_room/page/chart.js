@@ -15,6 +15,7 @@ const LIMIT_REACH = 0.5; // of the values' range: a limit as near as this is bro
 const STEPPED = ["setpoint", "command", "proposal"];
 const MARKED_KINDS = ["upset", "by hand", "given back"];
 const MARKED_CATEGORIES = ["disturbance", "fault"];
+const SHADES = 3;
 const MOST_MARKS = 40;
 const LEGEND_ORDER = ["reading", "command", "estimate", "setpoint", "proposal", "truth"];
 const LEGEND_WORDS = { setpoint: "SP", proposal: "shadow", kpi: "total" };
@@ -26,7 +27,7 @@ export class Chart {
   constructor(run, title, signals, penLists, tools = []) {
     this.run = run;
     this.signals = signals;
-    this.pens = penLists.flatMap((pens, place) => pens.map((pen) => ({ ...pen, place })));
+    this.pens = penLists.flatMap((pens, place) => pens.map((pen) => ({ ...pen, place, path: pathFor(pen, place) })));
     this.alarm = new AlarmTag();
     this.moment = html("span", { class: "unit" });
     this.legend = html("p", { class: "legend" });
@@ -55,6 +56,7 @@ export class Chart {
       if (pen.source === "reading" || values.some(isKnown)) this.lines.push({ ...pen, values });
     }
     this.element.hidden = !this.lines.length && !this.isPinned;
+    if (this.element.hidden) this.plot.replaceChildren();
   }
 
   draw() {
@@ -143,10 +145,9 @@ export class Chart {
 
   #paths(x, y) {
     const xs = this.times.map(x);
-    return this.lines.map(({ source, name, place, values, isSecond }) => {
-      const d = pathThrough(xs, values.map(y), isSecond || STEPPED.includes(source));
-      const shade = isSecond ? "second" : `shade-${place % 3}`;
-      return svg("path", { class: `pen ${source} ${shade}`, "data-name": name, d });
+    return this.lines.map(({ path, source, values, isSecond }) => {
+      path.setAttribute("d", pathThrough(xs, values.map(y), isSecond || STEPPED.includes(source)));
+      return path;
     });
   }
 
@@ -194,6 +195,11 @@ export class Chart {
     this.#hovered = isInside ? range.from + share * (range.to - range.from) : null;
     this.draw();
   }
+}
+
+function pathFor({ source, name, isSecond }, place) {
+  const shade = isSecond ? "second" : `shade-${place % SHADES}`;
+  return svg("path", { class: `pen ${source} ${shade}`, "data-name": name });
 }
 
 const inLegendOrder = (one, other) => legendRank(one) - legendRank(other);

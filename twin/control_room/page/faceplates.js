@@ -114,7 +114,7 @@ class Valve {
       if (await act({ action: "give back", name })) this.take.focus();
     };
     this.giveBack = button("Give back", giveBack, { class: "action", "aria-label": `Give back ${name}` });
-    const line = run.sheet.offers ? [this.entry.element, unitLabel(this.signal), this.take, this.giveBack] : [];
+    const line = run.sheet.offers ? [this.entry.element, unitLabel(this.signal), this.giveBack, this.take] : [];
     this.element = plate(name, [this.owner, this.other, this.value], this.indicator, line);
     this.entry.submitWith(this.element, (value) => act({ action: "take", name, value }));
   }

@@ -3,6 +3,7 @@
 const FIRST_RETRY_MS = 500;
 const LONGEST_RETRY_MS = 4000;
 const SILENCE_MS = 10000; // after which the link counts as lost, though the socket has not closed
+const FIRST_SILENCE_MS = 60000; // the same for the first update, which brings the whole history
 const LINK_DOWN = "the link to the server is down";
 
 const token = () => new URLSearchParams(location.hash.slice(1)).get("token");
@@ -37,7 +38,7 @@ export class Link {
     socket.onmessage = (event) => this.#receive(event.data);
     socket.onclose = (event) => this.#lose(event.reason);
     this.#socket = socket;
-    this.#expectNews();
+    this.#expectNews(FIRST_SILENCE_MS);
   }
 
   #greet() {
@@ -50,13 +51,12 @@ export class Link {
     return true;
   }
 
-  #expectNews() {
+  #expectNews(patience) {
     clearTimeout(this.#silence);
-    this.#silence = setTimeout(() => this.#lose("The server has gone silent."), SILENCE_MS);
+    this.#silence = setTimeout(() => this.#lose("The server has gone silent."), patience);
   }
 
   #receive(data) {
-    this.#expectNews();
     if (data instanceof ArrayBuffer) {
       this.#history = data;
       return;
@@ -81,7 +81,9 @@ export class Link {
     this.#retryMs = FIRST_RETRY_MS;
     this.#hasEnded = now.ended;
     this.listener.update(now, history);
-    if (!now.ended) this.#send({ type: "next" });
+    this.#expectNews(SILENCE_MS);
+    if (now.ended) this.#socket.close();
+    else this.#send({ type: "next" });
   }
 
   #lose(reason) {

@@ -86,7 +86,7 @@ function banner() {
     const frozen = now ? `The values are those of ${time}. ` : "";
     return ["urgent", `No link to the server. ${loss} ${frozen}Trying again…`];
   }
-  if (now?.failure) return ["urgent", `The run stopped at ${time}. ${sentence(now.failure)}`];
+  if (now?.failure) return ["urgent", `The run stopped at ${time}: ${sentence(now.failure)}`];
   if (now?.ended) return ["", `The run ended at ${time}. This page keeps its history until you close or reload it.`];
   if (barred) return ["", `View only: ${barred}.`];
   return ["", ""];
@@ -95,7 +95,7 @@ function banner() {
 /** Ask for an action, and say why if it is refused. Resolves to whether it was taken. */
 async function act(action) {
   const refusal = await link.act(action);
-  if (refusal) toast(`Refused: ${refusal}.`, "refusal");
+  if (refusal) toast(`Refused: ${sentence(refusal)}`, "refusal");
   return !refusal;
 }
 

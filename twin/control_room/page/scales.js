@@ -1,6 +1,6 @@
 // The axes of a chart, and the paths of its lines.
 
-import { DAY, fixed, figure, HOUR, isKnown, MINUTE } from "./words.js";
+import { DAY, fixed, HOUR, isKnown, MINUTE } from "./words.js";
 
 const TIME_STEPS = [
   ...[1, 2, 5, 10, 15, 30],
@@ -8,6 +8,8 @@ const TIME_STEPS = [
   ...[1, 2, 3, 6, 12].map((hours) => hours * HOUR),
 ];
 const MOST_DECIMALS = 6;
+
+const magnitude = (value) => Math.floor(Math.log10(value) + 1e-9);
 
 /** The smallest of 1, 2 or 5 times a power of ten that is at least `least`. */
 function roundStep(least) {
@@ -31,8 +33,11 @@ export function valueAxis([least, most], narrowest, ceiling, count) {
   const step = roundStep(width / count);
   const low = step * Math.floor(bottom / step);
   const high = step * Math.ceil((bottom + width) / step - 1e-9);
-  const decimals = Math.max(-Math.floor(Math.log10(step) + 1e-9), 0);
-  const label = (value) => (decimals > MOST_DECIMALS || Math.abs(value) >= 1e7 ? figure(value) : fixed(value, decimals));
+  const decimals = Math.max(-magnitude(step), 0);
+  const largest = Math.max(Math.abs(low), Math.abs(high));
+  const isLong = decimals > MOST_DECIMALS || largest >= 1e7;
+  const digits = Math.max(magnitude(largest) - magnitude(step), 0);
+  const label = (value) => (isLong ? value.toExponential(digits) : fixed(value, decimals));
   return { low, high, ticks: multiples(step, low, high).map((value) => [value, label(value)]) };
 }
 

@@ -44,10 +44,11 @@ export class Trends {
   draw() {
     const { time } = this.run.now;
     const chosen = byId("window").value;
-    const width = chosen === WHOLE_RUN ? Math.max(time, 1) : Number(chosen);
+    const width = chosen === WHOLE_RUN ? Math.max(time, 1) : Math.min(Number(chosen), this.run.sheet.duration ?? Infinity);
     const from = Math.max(time - width, 0);
     const charts = [...this.#pinned.values(), ...this.charts];
     charts.forEach((chart) => chart.gather(from, from + width));
+    byId("charts").dataset.count = charts.filter((chart) => !chart.element.hidden).length;
     byId("trends").classList.toggle("with-truth", this.run.showsTruth);
     this.#drawPenKey(charts);
     const view = byId("charts").getBoundingClientRect();

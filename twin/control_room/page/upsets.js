@@ -15,7 +15,7 @@ export function setUpUpsets(offers, act, tell) {
   async function start(section, table, words) {
     const refusal = await act({ action: "upset", section, table });
     refusalLine.hidden = !refusal;
-    setText(refusalLine, refusal && sentence(refusal));
+    setText(refusalLine, refusal && `Refused: ${sentence(refusal)}`);
     if (refusal) return;
     dialog.close();
     tell(`Started: ${words}.`);

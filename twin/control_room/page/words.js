@@ -9,9 +9,13 @@ const GENERAL_KINDS = ["step", "ramp"];
 
 export const isKnown = Number.isFinite;
 
-export const withUnit = (text, unit) => (unit && text !== UNKNOWN ? `${text} ${unit}` : text);
+export function withUnit(text, unit) {
+  if (!unit || text === UNKNOWN) return text;
+  const isMultiple = /^10/.test(unit); // such as "100 K"
+  return isMultiple ? `${text} × ${unit}` : `${text} ${unit}`;
+}
 
-export const sentence = (words) => words.charAt(0).toUpperCase() + words.slice(1).replace(/\.?$/, ".");
+export const sentence = (words) => words.replace(/\.?$/, ".");
 
 /** A number on its own, to four digits. */
 export function figure(value) {
