@@ -14,6 +14,7 @@ Where to start:
     Model, Plant: Write down a plant of your own.
     linearise: Get a plant's gains, poles, zeros and state-space matrices.
     import_record, replay, calibrate: Set the twin beside a real plant's record.
+    watch: Record a running plant over Modbus or OPC UA, and name its suspect sensors as they happen.
 
 Example:
     >>> import twin
@@ -68,6 +69,7 @@ if TYPE_CHECKING:
     from twin.scenario.loading import load_scenario
     from twin.scenario.schema import Scenario
     from twin.starting.folders import new
+    from twin.watching.running import watch
 
 __all__ = [
     "Actuator",
@@ -121,6 +123,7 @@ __all__ = [
     "to_minari",
     "tune",
     "verify",
+    "watch",
     "with_estimator",
 ]
 
@@ -166,6 +169,7 @@ __getattr__, __dir__ = exports(
         "scenario.loading": "load_scenario",
         "scenario.schema": "Scenario",
         "starting.folders": "new",
+        "watching.running": "watch",
     },
 )
 

@@ -1,13 +1,10 @@
-"""`twin serve` and `twin registers`."""
+"""`twin serve`."""
 
-import signal
 import sys
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from contextlib import ExitStack, redirect_stdout
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -15,7 +12,6 @@ from twin.base.errors import InputError
 from twin.base.outputs import check_output
 from twin.cli import options
 from twin.cli.runs import print_run
-from twin.cli.terminal import print_json, print_table
 
 if TYPE_CHECKING:
     from twin.engine.simulation import Twin
@@ -27,7 +23,6 @@ if TYPE_CHECKING:
 
 _MODBUS_PORT = 5020
 _TIME_TO_OPEN = 20  # s on the wall clock that a run must last for someone to open its page
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 ModbusPort = Annotated[
     int | None,
@@ -78,6 +73,7 @@ def serve(
     from twin.live.desk import Desk
     from twin.live.pacing import Pacer
     from twin.live.serving import LOOPBACK
+    from twin.live.stopping import stopped_by_signals
     from twin.runs.reader import Run
     from twin.runs.recorder import Recorder, header_of, status_of
     from twin.runs.running import scenario_as_run
@@ -117,7 +113,7 @@ def serve(
             servers.append(_web_server(twin, header, desk, pacer, host, web))
         if opcua is not None:
             servers.append(_opcua_server(desk, host, opcua, security))
-        stack.enter_context(_stopped_by_signals(pacer.stop))
+        stack.enter_context(stopped_by_signals(pacer.stop))
         for server in servers:
             stack.enter_context(server)
         if out is not None:
@@ -191,69 +187,3 @@ def _warn_if_exposed(weakness: str, host: str, desk: "Desk") -> None:
         return
     access = "read the plant" if desk.read_only else "read the plant and move its valves"
     _log(f"warning: {weakness}. Anyone who can reach '{host}' can {access}.")
-
-
-@contextmanager
-def _stopped_by_signals(stop: Callable[[], None]) -> Iterator[None]:
-    """The first Ctrl-C or SIGTERM ends the run in good order. A second acts as usual, should an agent hang."""
-    if threading.current_thread() is not threading.main_thread():  # only the main thread may set handlers
-        yield
-        return
-    usual_handlers = {number: signal.getsignal(number) for number in _STOP_SIGNALS}
-
-    def restore_handlers() -> None:
-        for number, handler in usual_handlers.items():
-            signal.signal(number, handler)
-
-    def on_signal(*_: object) -> None:
-        stop()
-        restore_handlers()
-
-    for number in _STOP_SIGNALS:
-        signal.signal(number, on_signal)
-    try:
-        yield
-    finally:
-        restore_handlers()
-
-
-def registers(
-    scenario: options.ScenarioName,
-    encoding: Encoding = "float32",
-    byte_order: ByteOrder = "ABCD",
-    read_only: ReadOnly = False,
-    assignments: options.Assignments = None,
-    json: options.Json = False,
-) -> None:
-    """Print the Modbus register map that `twin serve` uses with the same options."""
-    from twin.engine.compiled_scenario import CompiledScenario
-    from twin.modbus.registers import UNIT_ID, RegisterMap
-
-    compiled = CompiledScenario(options.scenario_of(scenario, assignments))
-    register_map = RegisterMap(compiled, encoding, byte_order, read_only)
-    entries = [register.sheet() for register in register_map.registers]
-    order = register_map.byte_order
-    if json:
-        print_json({"unit_id": UNIT_ID, "byte_order": order, "registers": entries})
-        return
-
-    scaled = encoding == "uint16"
-    holding_functions = "3" if read_only else "3, write with 6, 16 or 23"
-    _print_registers(entries, "input", "4", scaled)
-    _print_registers(entries, "holding", holding_functions, scaled)
-    print(f"Unit {UNIT_ID}. Addresses count from 0. Floats are {order}. Quality: 0 good, 1 stale, 2 bad.")
-    if scaled:
-        print("A uint16 stands for low + scale × word. --json gives the scales in full.")
-
-
-def _print_registers(entries: list[dict[str, Any]], table: str, functions: str, scaled: bool) -> None:
-    """Print the registers of one Modbus table: `input` or `holding`."""
-    columns = ["address", "tag", "type", "unit", "low", "high"]
-    if scaled:
-        columns.append("scale")
-    rows = []
-    for entry in entries:
-        if entry["table"] == table:
-            rows.append([entry[column] for column in columns])
-    title = f"{table.capitalize()} registers (read with function {functions})"
-    print_table(title, columns, rows)

@@ -6,6 +6,14 @@ from typing import NamedTuple, Protocol
 
 from twin.control.protocols import Estimate
 
+ALARM = "alarm"
+"""The category of what a watch of a running plant found: a suspect sensor, a lost link, a gap."""
+
+# Some of its kinds.
+SUSPECT = "suspect"
+GAP = "gap"
+LASTING_ALARMS = (SUSPECT, "bad", "stale", "frozen", "implausible", "stopped", "behind")  # each until it is `cleared`
+
 OPERATOR = "operator"
 """The category of what a person did in the control room."""
 
@@ -15,12 +23,17 @@ GIVEN_BACK = "given back"
 UPSET = "upset"
 
 
+def cleared(kind: str) -> str:
+    """The kind of the event that ends an alarm of some kind."""
+    return f"no longer {kind}"
+
+
 class Event(NamedTuple):
     """Something that happened, as truth. Times are in seconds; `end` may lie after the run's."""
 
     time: float
     end: float
-    category: str  # disturbance, fault, failure, operation, operator or remark
+    category: str  # disturbance, fault, failure, operation, operator, alarm or remark
     kind: str
     target: str = ""
     size: float = math.nan

@@ -12,7 +12,7 @@ from twin.tables.table import Table
 
 _NINES = re.compile(r"-99(?:\.9+)?|-?999+(?:\.9+)?|-999\.25")
 _OTHER_CODES = {6999.0, 7999.0, 32767.0, 32768.0, 3276.7, 3276.8, 65535.0, 2147483647.0, 2147483648.0, 4294967295.0}
-_OVERFLOW = 1e30  # and above: no measurement is as large
+OVERFLOW = 1e30  # and above: no measurement is as large
 _NEVER_A_LEVEL = -999.0  # a tag that stays at such a code, or at a lower one, is dead
 _ORDINARY = (0.0, 1.0, 100.0)  # where a plant that is off or a valve that is open stays
 
@@ -42,7 +42,7 @@ def with_codes_marked(
         values = _unexplained_values(tag, listed[tag.name])
         codes = []
         for value, count in _far_out(values).items():
-            is_marked = may_mark and _is_well_known(value)
+            is_marked = may_mark and is_well_known(value)
             codes += [value] if is_marked else []
             (marked if is_marked else suspect).setdefault(value, []).append(
                 f"'{tag.name}' ({count:,} of {len(tag.values):,})"
@@ -75,9 +75,10 @@ def _with_bad(tag: TagSeries, codes: Sequence[float]) -> TagSeries:
     return replace(tag, qualities=np.where(np.isin(tag.values, codes), np.int8(BAD), tag.qualities))
 
 
-def _is_well_known(value: float) -> bool:
+def is_well_known(value: float) -> bool:
+    """Whether loggers and controllers often write this number for no value."""
     size = abs(value)
-    return size >= _OVERFLOW or size in _OTHER_CODES or _NINES.fullmatch(f"{value:.12g}") is not None
+    return size >= OVERFLOW or size in _OTHER_CODES or _NINES.fullmatch(f"{value:.12g}") is not None
 
 
 def _far_out(values: np.ndarray) -> dict[float, int]:
@@ -87,7 +88,7 @@ def _far_out(values: np.ndarray) -> dict[float, int]:
     ends = [values.min(), values.max()]
     sample = np.unique(np.concatenate([values[:: max(len(values) // _SAMPLE, 1)], ends]))
     if len(sample) == 1:
-        is_dead = _is_well_known(sample[0]) and (sample[0] <= _NEVER_A_LEVEL or sample[0] >= _OVERFLOW)
+        is_dead = is_well_known(sample[0]) and (sample[0] <= _NEVER_A_LEVEL or sample[0] >= OVERFLOW)
         return {float(sample[0]): len(values)} if is_dead else {}
     below = _apart_at_start(sample, values)
     above = _apart_at_start(sample[len(below) :][::-1], values)
@@ -118,7 +119,7 @@ def _could_be_code(value: float, times: int, rest: np.ndarray) -> bool:
     usual = float(np.median(rest))
     if abs(value - usual) < abs(usual) / 2:
         return False
-    if _is_well_known(value):
+    if is_well_known(value):
         return True
     has_other_sign = value * rest[0] <= 0 and abs(value) > abs(rest[0])
     is_far_larger = abs(value) > _GAP_IN_WIDTHS * np.abs(rest).max()

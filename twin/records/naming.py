@@ -20,7 +20,7 @@ from twin.scenario.loading import plant_of
 from twin.scenario.schema import Scenario
 from twin.tables.table import Table
 
-_USUAL_NOISE = "1%"  # of an instrument that the plant does not have
+USUAL_NOISE = "1%"  # of an instrument that the plant does not have
 _BRACKETED_WORDS = r"[\[(][^\[\]()]*[^\d\[\]()][^\[\]()]*[\])]"  # a unit, but not the number of a repeated name
 
 
@@ -84,7 +84,7 @@ def with_sensors(scenario: Scenario, written_names: dict[str, str], tag_map: Map
         changes: dict[str, object] = {"enabled": True}
         if sigmas.get(written) is not None:
             changes["sigma"] = sigmas[written]
-        sensor = sensors.get(name, Sensor(sigma=_USUAL_NOISE))
+        sensor = sensors.get(name, Sensor(sigma=USUAL_NOISE))
         sensors[name] = sensor.model_copy(update=changes)
     return scenario.model_copy(update={"sensors": sensors})
 

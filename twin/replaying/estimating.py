@@ -2,7 +2,6 @@
 
 import heapq
 import itertools
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,8 +12,8 @@ from twin.base.choices import Part
 from twin.base.durations import TICKS_PER_SECOND, ticks
 from twin.base.errors import InputError
 from twin.control.estimator_runner import EstimatorRunner
-from twin.control.events import Event
-from twin.control.protocols import Estimate, Failure
+from twin.control.events import ALARM, SUSPECT, Event, cleared
+from twin.control.protocols import Failure
 from twin.engine.simulation import Twin
 from twin.replaying.instruments import recorded_sensors, with_recorded_instruments
 from twin.replaying.playback import Progress, is_imported, name_of
@@ -22,6 +21,7 @@ from twin.replaying.scoring import EstimateScorer
 from twin.replaying.views import RecordedViews
 from twin.runfile.schema import NUMBER, RECORDS, TABLES, TEXT, Header, Status
 from twin.runs.reader import Run
+from twin.runs.rows import WaitingRows
 from twin.runs.writer import CodedText, Writer
 from twin.scenario.schema import Scenario
 
@@ -55,53 +55,32 @@ def replay_estimators(
     views = RecordedViews(run, twin, runners, held_tags)
     events = [Event(*row) for row in run.events.itertuples(index=False)]
     scorer = EstimateScorer(run, twin, runners, events, trust)
-    events = [event for event in events if not _is_estimator_failure(event)]
+    events = [event for event in events if not _is_of_an_estimator(event)]
     with Writer(out, header, force) as writer:
         _start_tables(run, writer)
-        estimates = _EstimateBuffer(writer)
+        rows = WaitingRows()
         for time, runner in _updates(run, twin, runners):
             result = runner.update(views.advance(time))
             if isinstance(result, Failure):
                 events.append(Event(time, time, "failure", "estimator", runner.name, note=result.reason))
             elif result is not None:
                 scorer.score(runner, time, result, views.held_values)
-                estimates.add(time, runner.name, result)
+                rows.add_estimate(time, runner.name, result)
+            if rows.count > _MOST_WAITING_ROWS:
+                rows.append_to(writer)
+                writer.commit(Status(duration=time, reason="its replay was stopped"))
             progress(time / (run.duration or 1.0))
         scorer.note_faults(run.duration)
-        estimates.flush()
-        _append_rows(writer, "events", sorted(events, key=lambda event: event.time))
+        rows.add("events", sorted(events, key=lambda event: event.time))
+        rows.append_to(writer)
         writer.commit(_final_status(run, events, runners))
     return writer.result()
 
 
-class _EstimateBuffer:
-    """Rows of estimates and suspects, which are written many at a time."""
-
-    def __init__(self, writer: Writer) -> None:
-        self._writer = writer
-        self._estimates: list[tuple[Any, ...]] = []
-        self._suspects: list[tuple[Any, ...]] = []
-
-    def add(self, time: float, estimator: str, estimate: Estimate) -> None:
-        batch = math.nan if estimate.batch is None else estimate.batch
-        sigmas = estimate.sigmas
-        for signal, value in estimate.values.items():
-            sigma = sigmas.get(signal, math.nan)
-            self._estimates.append((time, estimator, signal, float(value), float(sigma), batch))
-        for tag in estimate.suspects:
-            self._suspects.append((time, estimator, tag))
-        if len(self._estimates) > _MOST_WAITING_ROWS:
-            self.flush()
-            self._writer.commit(Status(duration=time, reason="its replay was stopped"))
-
-    def flush(self) -> None:
-        _append_rows(self._writer, "estimates", self._estimates)
-        _append_rows(self._writer, "suspects", self._suspects)
-        self._estimates.clear()
-        self._suspects.clear()
-
-
-def _is_estimator_failure(event: Event) -> bool:
+def _is_of_an_estimator(event: Event) -> bool:
+    """Whether it is an estimator's failure, or a watch's alarm for a suspect."""
+    if event.category == ALARM:
+        return event.kind in (SUSPECT, cleared(SUSPECT))
     return event.category == "failure" and event.kind == "estimator"
 
 
@@ -148,12 +127,6 @@ def _copy_table(run: Run, table: str, writer: Writer) -> None:
         if number == 0:
             writer.add_table(name_in_file, kinds)
         writer.append(name_in_file, columns)
-
-
-def _append_rows(writer: Writer, table: str, rows: Sequence[tuple[Any, ...]]) -> None:
-    if rows:
-        columns = zip(*rows, strict=True)
-        writer.append(table, dict(zip(TABLES[table], columns, strict=True)))
 
 
 def _final_status(run: Run, events: list[Event], runners: list[EstimatorRunner]) -> Status:

@@ -1,7 +1,7 @@
-"""What estimators saw during a run, rebuilt from its readings and actions."""
+"""What estimators see of readings and actions that were recorded, or that come from a running plant."""
 
 from collections import deque
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -20,6 +20,35 @@ from twin.runs.reader import Run
 _FIRST_TAG_CODE = len(QUALITIES)
 
 
+Moves = list[tuple[float, Mapping[str, float]]]
+"""The time and the commands of some actions."""
+
+
+class HeldViews:
+    """What a control room shows of readings that come from outside the engine. `twin` only gives the tags."""
+
+    def __init__(self, twin: Twin, runners: Sequence[EstimatorRunner] = ()) -> None:
+        self.held = twin.plant_state.arrays.held[0].copy()
+        self._compiled = twin.compiled
+        self._runners = runners
+
+    def take(self, arrivals: np.ndarray, moves: Moves) -> None:
+        """Hold the new readings, and hand them and the moves to every estimator."""
+        _hold_all(self.held, arrivals)
+        for runner in self._runners:
+            runner.inbox.append(arrivals)
+            runner.moves += moves
+
+    def view(self, time: float, commands: Mapping[str, float], stale_after: np.ndarray | None = None) -> View:
+        """The view at a time. `stale_after` is in ticks for each tag, and by default the scenario's."""
+        compiled = self._compiled
+        stale_after = compiled.stale_after if stale_after is None else stale_after
+        readings = Readings(compiled.tag_index, self.held.copy(), stale_after, ticks(time))
+        estimates = {runner.name: runner.latest for runner in self._runners if runner.latest is not None}
+        failed = tuple(runner.name for runner in self._runners if runner.has_failed)
+        return View(time, readings, dict(commands), estimates, failed=failed)
+
+
 class RecordedViews:
     """The held readings and the commands of a run, brought forward in time.
 
@@ -29,8 +58,7 @@ class RecordedViews:
     def __init__(self, run: Run, twin: Twin, runners: list[EstimatorRunner], held_tags: Collection[str]) -> None:
         self._last_values = {twin.compiled.tag_index[tag]: np.nan for tag in held_tags}
         self._compiled = twin.compiled
-        self._runners = runners
-        self._held = twin.plant_state.arrays.held[0].copy()
+        self._views = HeldViews(twin, runners)
         self._commands = twin.plant_state.commands(0)
         self._readings = TableCursor(run, "readings", [*QUALITIES, *twin.compiled.tags])
         self._actions = TableCursor(run, "actions")
@@ -40,23 +68,15 @@ class RecordedViews:
     @property
     def held_values(self) -> np.ndarray:
         """The latest value of each tag, as of the last view."""
-        return self._held["value"]
+        return self._views.held["value"]
 
     def advance(self, time: float) -> View:
         """Hand every estimator the readings and moves up to a time, and return the view then."""
         arrivals = self._arrivals_until(time)
-        _hold_all(self._held, arrivals)
         moves = self._apply_actions(time - JUST_BEFORE)  # the agent acts after the estimators
         self._apply_schedule(time)
-        estimates = {}
-        for runner in self._runners:
-            runner.inbox.append(arrivals)
-            runner.moves += moves
-            if runner.latest is not None:
-                estimates[runner.name] = runner.latest
-        compiled = self._compiled
-        readings = Readings(compiled.tag_index, self._held.copy(), compiled.stale_after, ticks(time))
-        return View(time, readings, dict(self._commands), estimates)
+        self._views.take(arrivals, moves)
+        return self._views.view(time, self._commands)
 
     def _arrivals_until(self, time: float) -> np.ndarray:
         rows = self._readings.until(time)
@@ -77,9 +97,8 @@ class RecordedViews:
             arrivals = np.delete(arrivals, rows[np.diff(values) == 0])
         return arrivals
 
-    def _apply_actions(self, until: float) -> list[tuple[float, Mapping[str, float]]]:
-        """Returns the time and the commands of each action."""
-        moves: list[tuple[float, Mapping[str, float]]] = []
+    def _apply_actions(self, until: float) -> Moves:
+        moves: Moves = []
         for row in self._actions.until(until):
             self._commands = {name: float(row[name]) for name in self._compiled.inputs}
             moves.append((float(row["time"]), self._commands))

@@ -15,7 +15,7 @@ from twin.runfile.recorded import RecordedRun
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-OWN_TABLES = ("baseline", "recorded")
+OWN_TABLES = ("baseline", "recorded", "shadow")
 _MOST_DOTS = 200  # more readings than this are drawn as a line
 _ALIKE_SHARE = 0.01  # of a line's range
 _IMPORT_HEADINGS = {"source": "in the file", "interval_s": "every, s"}
@@ -36,7 +36,7 @@ def comparisons(run: RecordedRun, trends: Trends) -> list[Section]:
     if "import" in details:
         sections.append(Section("Import", _import(details["import"])))
     if details.get("sensors"):
-        sections.append(Section("Sensors, as the estimators took them", [_as_table(sensor_table(run))]))
+        sections.append(Section("Sensors, as the estimators took them", [as_table(sensor_table(run))]))
     if "baseline" in details and "baseline" in run.tables:
         sections.append(Section("What if", _what_if(run, trends)))
     if "record" in details and "recorded" in run.tables:
@@ -107,7 +107,7 @@ def sensor_table(run: RecordedRun) -> Listing:
 
 
 def _import(summary: Mapping[str, Any]) -> list[Block]:
-    tables = [_as_table(listing) for listing in import_tables(summary)]
+    tables = [as_table(listing) for listing in import_tables(summary)]
     notes = [Text(note) for note in summary["notes"]]
     return [*tables, *notes]
 
@@ -151,11 +151,11 @@ def _what_if(run: RecordedRun, trends: Trends) -> list[Block]:
     for name in dict.fromkeys([*always_shown, *baseline.columns[1:]]):
         if name not in baseline or name not in truth or name in setpoints.values():
             continue
-        old = _outline(baseline, name, run.duration)
+        old = outline_of(baseline, name, run.duration)
         new = truth[name].points()
         if name in always_shown or not _alike(old, new):
             panels.append(_what_if_panel(run, trends, name, old, new))
-    return [Text(words), _as_table(kpi_changes(run)), *panels[:MOST_PANELS]]
+    return [Text(words), as_table(kpi_changes(run)), *panels[:MOST_PANELS]]
 
 
 def _what_if_panel(run: RecordedRun, trends: Trends, name: str, old: Points, new: Points) -> Figure:
@@ -186,7 +186,7 @@ def _against_record(run: RecordedRun, trends: Trends) -> list[Block]:
         tags_of_signal.setdefault(signal_of_tag[tag], []).append(tag)
     controlled_first = sorted(tags_of_signal, key=lambda name: name not in run.header.setpoints)
 
-    blocks: list[Block] = [Text(words), _as_table(misfit_table(found))]
+    blocks: list[Block] = [Text(words), as_table(misfit_table(found))]
     for name in controlled_first[:MOST_PANELS]:
         traces = _recorded_traces(run, trends, recorded, name, tags_of_signal[name])
         simulated = trends.outlines.truth[name].points()
@@ -202,7 +202,7 @@ def _recorded_traces(
     traces = []
     for place, tag in enumerate(tags):
         rows = recorded[recorded["tag"] == tag]
-        points = _outline(rows, "value", run.duration)
+        points = outline_of(rows, "value", run.duration)
         label = "recorded" if tag == signal else f"recorded {tag}"
         colour = colours[place % len(colours)]
         if len(rows) <= _MOST_DOTS:
@@ -212,7 +212,8 @@ def _recorded_traces(
     return traces
 
 
-def _as_table(listing: Listing) -> Table:
+def as_table(listing: Listing) -> Table:
+    """A listing as a block of a report."""
     return Table(listing.header, listing.rows)
 
 
@@ -224,7 +225,7 @@ def _alike(old: Points, new: Points) -> bool:
     return np.abs(differences).max() <= _ALIKE_SHARE * np.ptp(new.values)
 
 
-def _outline(table: "DataFrame", column: str, duration: float) -> Points:
+def outline_of(table: "DataFrame", column: str, duration: float) -> Points:
     """A column against the table's `time`, cut down for drawing, as far as the run got."""
     times = table["time"].to_numpy()
     values = table[column].to_numpy()

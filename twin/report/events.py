@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from twin.control.events import BY_HAND, GIVEN_BACK, OPERATOR
+from twin.control.events import ALARM, BY_HAND, GAP, GIVEN_BACK, LASTING_ALARMS, OPERATOR, cleared
 from twin.report.charts import Shade
 from twin.report.outlines import BINS
 from twin.report.page import GREY, RED
@@ -14,7 +14,14 @@ from twin.scenario.upsets import VALVE_FAULT
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_CATEGORY_COLOURS = {"disturbance": "#9a6a08", "operation": GREY, OPERATOR: GREY, "fault": RED, "failure": "#8b4fb0"}
+_CATEGORY_COLOURS = {
+    "disturbance": "#9a6a08",
+    "operation": GREY,
+    OPERATOR: GREY,
+    "fault": RED,
+    "failure": "#8b4fb0",
+    ALARM: RED,
+}
 _DAY_S = 86400
 _RARE_PER_DAY = 8
 _BRIEF_SHARE = 0.3  # of the run, all told
@@ -47,7 +54,7 @@ class EventGroup:
 
 def event_groups(events: "DataFrame", duration: float) -> list[EventGroup]:
     """The groups in a run's table of events, category by category."""
-    events = events[np.isfinite(events["time"])]
+    events = _with_alarms_as_stretches(events[np.isfinite(events["time"])])
     groups = []
     for category in _CATEGORY_COLOURS:
         of_category = events[events["category"] == category]
@@ -56,9 +63,21 @@ def event_groups(events: "DataFrame", duration: float) -> list[EventGroup]:
     return groups
 
 
+def _with_alarms_as_stretches(events: "DataFrame") -> "DataFrame":
+    """Each alarm lasts until it is cleared. The events that clear alarms are left out."""
+    events = events.copy()
+    alarms = events[events["category"] == ALARM]
+    for (kind, target), raised in alarms[alarms["kind"].isin(LASTING_ALARMS)].groupby(["kind", "target"]):
+        clearing = alarms[(alarms["kind"] == cleared(kind)) & (alarms["target"] == target)]
+        ends = np.append(np.sort(clearing["time"]), np.inf)
+        events.loc[raised.index, "end"] = ends[np.searchsorted(ends, raised["time"], side="right")]
+        events = events.drop(clearing.index)
+    return events
+
+
 def _group(category: str, kind: str, target: str, rows: "DataFrame", duration: float) -> EventGroup:
     name = f"{kind} failure" if category == "failure" else kind
-    names_target = category == "fault" or kind in ("step", "ramp", BY_HAND, GIVEN_BACK)
+    names_target = category in ("fault", ALARM) or kind in ("step", "ramp", BY_HAND, GIVEN_BACK)
     label = f"{target} {name}" if names_target else name
 
     starts = rows["time"].to_numpy()
@@ -68,6 +87,7 @@ def _group(category: str, kind: str, target: str, rows: "DataFrame", duration: f
 
     days = max(duration / _DAY_S, 1)
     moves_nothing = category == "failure" or (category == OPERATOR and kind not in (BY_HAND, GIVEN_BACK))
+    moves_nothing |= category == ALARM and kind != GAP
     rare = not moves_nothing and len(rows) <= _RARE_PER_DAY * days
     brief = sum(end - start for start, end in spans) <= _BRIEF_SHARE * duration
     single_step = len(rows) == 1 and kind != "ramp"

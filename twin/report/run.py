@@ -14,6 +14,7 @@ from twin.report.learnt import learnt_plant_warnings, range_rows
 from twin.report.outlines import BINS, SHORTEST_SPAN_S
 from twin.report.page import Block, Code, Drawing, Page, Section, Table, Text, Tiles, cell
 from twin.report.trends import MOST_PANELS, Panels, Trends
+from twin.report.watched import watch_sections
 from twin.runfile.recorded import RecordedRun
 from twin.runfile.schema import TABLES
 from twin.scenario.learnt import short_name
@@ -43,6 +44,7 @@ def run_page(run: RecordedRun) -> Page:
     trends = Trends(run)
     sections = [
         *comparisons(run, trends),
+        *watch_sections(run, trends),
         Section("KPIs", _kpis(run)),
         Section("Failures", _failures(run)),
         Section("The range of the plant's data", _data_ranges(run)),
@@ -241,7 +243,7 @@ def _events(run: RecordedRun) -> list[Block]:
     count_of_kind = events.groupby(["kind", "target"])["time"].transform("size")
     rarest = count_of_kind.sort_values(kind="stable").index[:_MOST_ROWS]
     rows = []
-    for event in events.loc[rarest].sort_index().itertuples():
+    for event in events.loc[rarest].sort_index().sort_values("time", kind="stable").itertuples():
         start = _clock(event.time)
         lasted = _clock(min(event.end, run.duration) - event.time)
         rows.append((start, lasted, event.category, event.kind, event.target, event.size, event.note))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twin.control.events import ALARM
 from twin.report.charts import Shade, Timeline, Trace, faint
 from twin.report.events import event_groups
 from twin.report.outlines import BINS, Outlines, Points
@@ -148,7 +149,7 @@ class Trends:
         signals = []
         for group in self._event_groups:
             signal = self._signal_of_tag.get(group.target)
-            if group.category == "fault" and signal and signal not in signals:
+            if group.category in ("fault", ALARM) and signal and signal not in signals:
                 signals.append(signal)
         return signals
 
@@ -275,6 +276,8 @@ class Trends:
                 shown = group.target in names or group.on_every_panel
             elif group.category == "fault":
                 shown = group.target in fault_targets
+            elif group.category == ALARM:
+                shown = group.target in tags or group.on_every_panel
             else:
                 shown = group.on_every_panel
             if shown and len(group.shades) <= _MOST_SHADES:

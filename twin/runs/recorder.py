@@ -3,7 +3,6 @@
 import math
 import re
 import time
-from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -22,6 +21,7 @@ from twin.modelling.data_range import learnt_from
 from twin.modelling.model import Model
 from twin.runfile.schema import NUMBER, RECORDS, TABLES, TEXT, Header, SignalSheet, Status, TagSheet
 from twin.runs.reader import Run
+from twin.runs.rows import WaitingRows
 from twin.runs.writer import CodedText, Writer
 from twin.scenario.schema import Scenario
 
@@ -81,8 +81,8 @@ class Recorder:
         self._recording = False
 
         # What waits for the next commit
-        self._rows: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
-        self._row_count = 0
+        self._rows = WaitingRows()
+        self._is_commit_scheduled = False
         self._readings: list[np.ndarray] = []
         self._reading_errors: list[np.ndarray] = []
         self._deadline = math.inf  # by `time.monotonic`
@@ -122,13 +122,8 @@ class Recorder:
         self._add_rows("events", [event])
 
     def on_estimate(self, time: float, estimator: str, estimate: Estimate) -> None:
-        batch = math.nan if estimate.batch is None else estimate.batch
-        rows = []
-        for signal, value in estimate.values.items():
-            sigma = estimate.sigmas.get(signal, math.nan)
-            rows.append((time, estimator, signal, float(value), float(sigma), batch))
-        self._add_rows("estimates", rows)
-        self._add_rows("suspects", [(time, estimator, tag) for tag in estimate.suspects])
+        self._rows.add_estimate(time, estimator, estimate)
+        self._commit_if_due()
 
     def on_record(self, table: str, row: Mapping[str, float]) -> None:
         key = RECORDS + table
@@ -169,11 +164,13 @@ class Recorder:
         timeout.callbacks.append(callback)
 
     def _add_rows(self, table: str, rows: list[Any]) -> None:
-        self._rows[table] += rows
-        self._row_count += len(rows)
-        if self._row_count > _MOST_WAITING_ROWS or time.monotonic() > self._deadline:
-            self._deadline = math.inf
-            self._row_count = 0
+        self._rows.add(table, rows)
+        self._commit_if_due()
+
+    def _commit_if_due(self) -> None:
+        is_due = self._rows.count > _MOST_WAITING_ROWS or time.monotonic() > self._deadline
+        if is_due and not self._is_commit_scheduled:
+            self._is_commit_scheduled = True
             self._schedule(0, self._commit)
 
     def _commit_regularly(self, timeout: object) -> None:
@@ -221,10 +218,10 @@ class Recorder:
     def _write(self, status: Status) -> None:
         self._append_truth()
         self._append_readings()
-        self._append_rows()
+        self._rows.append_to(self._writer)
         self._writer.commit(status)
         self._deadline = time.monotonic() + _LONGEST_WALL_WAIT_S
-        self._row_count = 0
+        self._is_commit_scheduled = False
 
     def _append_truth(self) -> None:
         truth = self._twin.plant_state.take_truth()
@@ -248,14 +245,6 @@ class Recorder:
             "error": errors,
         }
         self._writer.append("readings", columns)
-
-    def _append_rows(self) -> None:
-        while self._rows:
-            table, rows = self._rows.popitem()
-            if rows:
-                by_column = zip(*rows, strict=True)
-                columns = dict(zip(self._columns[table], by_column, strict=True))
-                self._writer.append(table, columns)
 
 
 def header_of(twin: Twin, scenario: Scenario | None = None) -> Header:

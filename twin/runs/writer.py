@@ -43,7 +43,7 @@ class Writer:
         self._memory = io.BytesIO()
         self._journal = JournaledFile(self._memory)
         self._file = Appender(self._journal, header, str(self.path))
-        self._columns: dict[str, Columns] = {}
+        self.columns: dict[str, Columns] = {}
         self._texts = _TextCodes()
 
     @property
@@ -54,11 +54,11 @@ class Writer:
     def add_table(self, name: str, columns: Columns) -> None:
         """Start an empty table."""
         self._file.add_table(name, columns)
-        self._columns[name] = dict(columns)
+        self.columns[name] = dict(columns)
 
     def append(self, name: str, values: Mapping[str, Any]) -> None:
         """Add rows, given column by column. Text is a sequence of strings, or `CodedText`."""
-        columns = self._columns[name]
+        columns = self.columns[name]
         arrays = []
         for column, kind in columns.items():
             given = values[column]

@@ -1,7 +1,7 @@
 """The map of a watch: where a running plant's numbers are, and what they mean. docs/watch.md has the keys."""
 
 from pathlib import Path
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -9,6 +9,8 @@ from twin.base.errors import InputError
 from twin.base.settings import Duration, Number, Period, Settings, Sigma, Version
 from twin.records.maps import Codes, MapLike, read_map
 from twin.records.units import ATMOSPHERE
+from twin.scenario.checks import errors_at
+from twin.scenario.loading import load_scenario
 from twin.scenario.schema import PlantName, Scenario
 
 _FILE_KEYS = ("certificate", "key", "server_certificate")
@@ -119,6 +121,7 @@ class WatchMap(Settings):
     version: Version = 1
     plant: PlantName | None = None
     scenario: str | None = None
+    set: dict[str, Any] = Field(default_factory=dict)  # changes to the scenario, as by --set
     period: Period | None = None  # between polls, on the plant's clock
     timeout: Period = 3.0  # for an answer, on the wall clock
     atmosphere: Number = Field(default=ATMOSPHERE, gt=0.4, lt=1.2)  # bar
@@ -150,6 +153,9 @@ def load_watch_map(given: MapLike) -> LoadedWatchMap:
     """Read and check a map, and load its scenario."""
     watch_map, scenario, source = read_map(WatchMap, given)
     assert scenario is not None
+    if watch_map.set:
+        with errors_at(f"{source}: set"):
+            scenario = load_scenario(scenario, watch_map.set)
     folder = Path(given).parent if isinstance(given, str | Path) else Path()
     return LoadedWatchMap(_with_files_in(folder, watch_map), scenario, source)
 

@@ -1,0 +1,192 @@
+"""Estimators fed with a running plant's scans, each at its own period on the plant's clock."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from twin.base.durations import TICKS_PER_SECOND, ticks
+from twin.control.estimator_runner import EstimatorRunner
+from twin.control.events import SUSPECT, Event
+from twin.control.protocols import Estimate, Failure, View
+from twin.replaying.views import HeldViews
+from twin.watching.alarms import QUIET_PERIODS, Alarms, remark
+from twin.watching.parts import Parts, Team, failure_of
+from twin.watching.scanning import Scan
+from twin.watching.starting import starting_values
+
+
+class Update(NamedTuple):
+    """One call of an estimator."""
+
+    time: float
+    estimator: str
+    result: Estimate | Failure | None
+    seconds: float  # that it took
+
+
+class Decision(NamedTuple):
+    """A turn of the shadow agent."""
+
+    time: float
+    view: View  # its time counts from the team's start
+    team: Team
+
+
+class _Stretch:
+    """One team's unbroken time with the plant. To the team it is a run, whose time starts at 0.
+
+    Attributes:
+        team: The estimators and the agent.
+        start: The tick of the watch at which it began.
+        due: The tick of the next call of each estimator, and then that of the agent if there is one.
+    """
+
+    def __init__(self, parts: Parts, team: Team, first: Scan) -> None:
+        self.team = team
+        self.start = ticks(first.time)
+        periods = [runner.period for runner in team.runners]
+        if team.agent is not None:
+            periods.append(parts.period)
+        self.periods = [max(ticks(period), 1) for period in periods]
+        self.due = [self.start] * len(periods)
+        self.commands: Mapping[str, float] = {}
+        self._views = HeldViews(parts.twin, team.runners)
+        self._sensor_count = len(parts.twin.compiled.tags)
+        self._stale_after = first.stale_after
+
+    def take_readings(self, scan: Scan) -> None:
+        """Hand over the readings of a scan that were sampled since the start."""
+        arrivals = scan.arrivals[scan.arrivals["tag"] < self._sensor_count]
+        for column in ("time", "arrival"):
+            arrivals[column] = np.round(arrivals[column] - self.start / TICKS_PER_SECOND, 3)
+        self._views.take(arrivals[arrivals["time"] >= 0], [])
+        self._stale_after = scan.stale_after
+
+    def take_commands(self, scan: Scan) -> None:
+        """Hand over the commands of a scan, if they have changed."""
+        if scan.commands != self.commands:
+            self.commands = scan.commands
+            self._views.take(scan.arrivals[:0], [(self._own_time(ticks(scan.time)), dict(scan.commands))])
+
+    def view(self, tick: int) -> View:
+        """What the team sees at a tick of the watch."""
+        return self._views.view(self._own_time(tick), self.commands, self._stale_after)
+
+    def _own_time(self, tick: int) -> float:
+        return (tick - self.start) / TICKS_PER_SECOND
+
+
+class Estimation:
+    """Calls each estimator when it is due, and passes the agent's turns on.
+
+    Args:
+        parts: What builds the estimators and the agent.
+        tell: Is called with each update and event.
+        ask_agent: Is called with each of the agent's turns, and its time.
+    """
+
+    def __init__(
+        self, parts: Parts, tell: Callable[[Update | Event], None], ask_agent: Callable[[Decision, float], None]
+    ) -> None:
+        self._parts = parts
+        self._tell = tell
+        self._ask_agent = ask_agent
+        self._is_batch_plant = parts.twin.compiled.plant.batch
+        self._has_started = False
+        self._stretch: _Stretch | None = None
+        self._suspects: dict[str, tuple[str, ...]] = {}  # by estimator
+        self._alarms = Alarms(QUIET_PERIODS * parts.twin.period)
+        self._was_linked = True
+
+    def take(self, scan: Scan, follows_on: bool) -> None:
+        """Make the calls that are due by a scan. Those before its time do not see it."""
+        if not (follows_on and scan.follows_on):
+            self._stretch = None
+            self._suspects.clear()
+        if self._stretch is None and scan.is_linked:
+            self._start(scan)
+        if self._stretch is not None:
+            if self._is_batch_plant:
+                self._follow_batches(self._stretch, scan)
+            else:
+                self._follow_periods(self._stretch, scan)
+        self._was_linked = scan.is_linked
+
+    def _start(self, scan: Scan) -> None:
+        if self._has_started:
+            who = "The agent and any estimators" if self._parts.agent_name else "The estimators"
+            self._tell(remark(scan.time, f"{who} start afresh, since they have not seen what the plant did."))
+        self._has_started = True
+        team = self._parts.new_team(starting_values(self._parts.twin.compiled, scan))
+        self._stretch = _Stretch(self._parts, team, scan)
+        self._stretch.take_commands(scan)
+
+    def _follow_periods(self, stretch: _Stretch, scan: Scan) -> None:
+        now = ticks(scan.time)
+        self._call_until(stretch, now - 1, is_linked=self._was_linked and scan.is_linked)
+        stretch.take_readings(scan)
+        stretch.take_commands(scan)
+        self._call_until(stretch, now, scan.is_linked)
+
+    def _follow_batches(self, stretch: _Stretch, scan: Scan) -> None:
+        """A batch plant shows that it has asked for a decision by a change of its commands."""
+        stretch.take_readings(scan)
+        if scan.commands != stretch.commands:
+            for place in range(len(stretch.due)):
+                self._call(stretch, place, ticks(scan.time), scan.is_linked)
+            stretch.take_commands(scan)
+
+    def _call_until(self, stretch: _Stretch, last_tick: int, is_linked: bool) -> None:
+        """At one tick, the estimators come in their order, and then the agent."""
+        while (tick := min(stretch.due)) <= last_tick:
+            place = stretch.due.index(tick)
+            stretch.due[place] += stretch.periods[place]
+            self._call(stretch, place, tick, is_linked)
+
+    def _call(self, stretch: _Stretch, place: int, tick: int, is_linked: bool) -> None:
+        now = tick / TICKS_PER_SECOND
+        runners = stretch.team.runners
+        if place < len(runners):
+            self._update(runners[place], now, stretch.view(tick))
+        elif is_linked:  # without the plant's commands, there is nothing to set a proposal beside
+            self._ask_agent(Decision(now, stretch.view(tick), stretch.team), now)
+
+    def _update(self, runner: EstimatorRunner, now: float, view: View) -> None:
+        started = time.perf_counter()
+        try:
+            result = runner.update(view)
+            if isinstance(result, Estimate):
+                result = _plain_copy(result)
+        except BaseException as error:
+            result = failure_of(error)
+            runner.has_failed = True
+        if not runner.private:
+            self._tell(Update(now, runner.name, result, time.perf_counter() - started))
+        if isinstance(result, Failure):
+            self._tell(Event(now, now, "failure", "estimator", runner.name, note=str(result.reason)))
+        elif result is not None and not runner.private:
+            self._suspects[runner.name] = tuple(result.suspects)
+            self._name_suspects(now)
+
+    def _name_suspects(self, now: float) -> None:
+        accusers: dict[str, list[str]] = {}
+        for estimator, tags in self._suspects.items():
+            for tag in tags:
+                accusers.setdefault(tag, []).append(estimator)
+        present = {
+            (SUSPECT, tag): f"'{tag}' is suspect, says {' and '.join(names)}." for tag, names in accusers.items()
+        }
+        for event in self._alarms.update(now, present):
+            self._tell(event)
+
+
+def _plain_copy(estimate: Estimate) -> Estimate:
+    """An estimate that another thread can record, whatever the estimator put in it or does with it later."""
+    values = {str(name): float(value) for name, value in estimate.values.items()}
+    sigmas = {str(name): float(sigma) for name, sigma in estimate.sigmas.items()}
+    suspects = tuple(str(tag) for tag in estimate.suspects)
+    batch = None if estimate.batch is None or not math.isfinite(estimate.batch) else int(estimate.batch)
+    return Estimate(values, sigmas, suspects, batch)
