@@ -19,8 +19,8 @@ _TYPER_ENDS_QUIETLY_ON = (typer.Exit, typer.Abort, EOFError, BrokenPipeError)
 _LISTS = ("--input", "--nb", "--nk")
 
 
-def application() -> typer.Typer:
-    """Every command registered under `twin.commands`."""
+def application(wanted: str = "") -> typer.Typer:
+    """The `wanted` one of the commands under `twin.commands`, which is quicker to build, or else all of them."""
     app = typer.Typer(
         help="A digital twin of process plants, seen through real instruments.",
         no_args_is_help=True,
@@ -28,7 +28,11 @@ def application() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    for name, point in plugins.registered("command").items():
+    points = plugins.registered("command")
+    if wanted in points:
+        points = {wanted: points[wanted]}
+        app.callback()(lambda: None)  # or Typer would take a lone command for the whole program
+    for name, point in points.items():
         command = plugins.load(point)
         is_ours = point.dist is not None and point.dist.name == "plant-twin"
         app.command(name)(_guarded(command) if is_ours else command)  # another package's may mean to exit
@@ -41,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(encoding="utf-8")  # a narrower locale could not print every unit and name
     words = _spread(sys.argv[1:] if arguments is None else arguments)
     try:
-        application()(words, prog_name="twin")
+        application(words[0] if words else "")(words, prog_name="twin")
     except SystemExit as stop:
         cause = getattr(stop.__context__, "__cause__", None)
         if isinstance(cause, KeyboardInterrupt):
