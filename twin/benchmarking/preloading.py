@@ -8,9 +8,13 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from numba.core.dispatcher import Dispatcher
+from numba.core.registry import cpu_target
 
 from twin.base.inputs import file_of_module
 from twin.base.installed import BUILT_IN, is_built_in, is_installed
+from twin.compiler.native import toolchain
+from twin.engine.initial_arrays import adaptive_integrator
+from twin.scenario.schema import Scenario
 
 _PACKAGES = ("twin", *BUILT_IN)
 
@@ -54,6 +58,14 @@ class LoadedSoFar:
 
     def _count(self) -> tuple[int, int]:
         return len(sys.modules), sum(map(len, self._overloads))
+
+
+def preload_engine() -> None:
+    """Load what every contender needs before its first run."""
+    cpu_target.target_context.refresh()  # most of what Numba's first call costs
+    toolchain()
+    adaptive_integrator()
+    Scenario.model_rebuild()
 
 
 def preload(pickled: bytes, with_libraries: bool) -> None:

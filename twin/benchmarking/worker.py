@@ -16,8 +16,6 @@ from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from numba.core.registry import cpu_target
-
 from twin.base.errors import InputError, SimulationError, ending, origin
 from twin.base.native_reads import announce_native_reads
 from twin.base.private_packages import compiling_users_files
@@ -35,7 +33,7 @@ from twin.benchmarking.messages import (
     RunSeed,
     Unloaded,
 )
-from twin.benchmarking.preloading import LoadedSoFar, preload
+from twin.benchmarking.preloading import LoadedSoFar, preload, preload_engine
 
 _HEARTBEAT = 0.2  # s
 
@@ -174,7 +172,7 @@ def main() -> None:
     sys.stdout = sys.stderr
     _seed_torch_on_import()
     announce_native_reads()
-    cpu_target.target_context.refresh()  # most of what Numba's first call costs, paid here once for every fork
+    preload_engine()
     with compiling_users_files():
         RequestServer(requests, replies, scratch=Path(sys.argv[1])).serve()
 

@@ -33,7 +33,7 @@ class Native:
 
     def __init__(self, first: casadi.SX, second: casadi.SX, result: casadi.SX, lanes: int = 1) -> None:
         function = casadi.Function("native", [first, second], [result], {"cse": True})
-        name = "f" + cache.key(function.serialize(), lanes, _toolchain())
+        name = "f" + cache.key(function.serialize(), lanes, toolchain())
         if name not in _ADDRESSES:
             _ADDRESSES[name] = _load(name, function, lanes)
         self.address = _ADDRESSES[name]
@@ -74,7 +74,7 @@ def _compile(name: str, function: casadi.Function, lanes: int) -> bytes:
 
 
 @functools.cache
-def _toolchain() -> str:
+def toolchain() -> str:
     """What the machine code depends on, beside the expression."""
     cpu_target.target_context.codegen()  # starts LLVM and binds the C library
     processor = (llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten())

@@ -113,6 +113,11 @@ def _replica(kind: np.dtype, rows: Sequence[Mapping[str, Any]]) -> np.ndarray:
     return _records(kind, rows)[np.newaxis]
 
 
+def adaptive_integrator() -> int:
+    """The address of `integrate_adaptively`, which the first call loads."""
+    return address_of(integrate_adaptively, layout.ARRAYS_TYPE, int64, float64, float64)
+
+
 def _setup(resolved: Resolved) -> Row:
     model = resolved.model
     code = resolved.code
@@ -130,7 +135,7 @@ def _setup(resolved: Resolved) -> Row:
         "tally": code.tally.address,
         "width": 1,
         "fewest_in_lanes": layout.ENDLESS,
-        "integrate_adaptively": address_of(integrate_adaptively, layout.ARRAYS_TYPE, int64, float64, float64),
+        "integrate_adaptively": adaptive_integrator(),
         "cross_in_pieces": address_of(cross_in_pieces, layout.ARRAYS_TYPE, int64, float64) if timed else 0,
         "timed": timed,
         "sampled": sampled,
