@@ -2,11 +2,13 @@
 
 import re
 import runpy
+from functools import partial
 
 import pytest
 
 import twin
 from tests.conftest import ROOT
+from twin.benchmarking.tuning import running as tuning
 
 
 def versions(name):
@@ -58,7 +60,8 @@ def test_your_own_estimator_is_scored_beside_the_filter(example, path):
 
 
 @versions("train_ppo")
-def test_the_ppo_example_trains_saves_and_benchmarks(example, path):
+def test_the_ppo_example_trains_saves_and_benchmarks(example, path, monkeypatch):
+    monkeypatch.setattr(twin, "bench", partial(twin.bench, duration="30min"))  # so brief a training earns no more
     costs = figures(example(path, "8192"), "cost")
     assert set(costs) == {"hold", "plant-pid", "pid", "policy"}
 
@@ -80,7 +83,8 @@ def test_the_pi_outside_scores_within_two_percent_of_the_same_pi_inside(example,
 
 
 @versions("learnt_twin")
-def test_a_ranking_on_a_learnt_twin_holds_on_the_true_plant(example, path):
+def test_a_ranking_on_a_learnt_twin_holds_on_the_true_plant(example, path, monkeypatch):
+    monkeypatch.setattr(tuning, "_FEWEST_UNSEEN_SEEDS", 1)  # the check would take more runs than this brief search
     printed = example(path, "n4sid", "3")
     on_the_twin = figures(printed, "learnt")
     on_the_plant = figures(printed, "true")

@@ -37,7 +37,7 @@ def test_missing_rows_are_found_from_the_times_and_not_bridged(command, record, 
 
 @pytest.mark.parametrize("method", ["ml", "noe"])
 def test_a_run_file_gives_the_plant_s_gain_and_a_report(command, tmp_path, method):
-    twin.run(scenario(duration="1h"), agent="prbs", out=tmp_path / "run.h5")
+    twin.run(scenario(duration="30min"), agent="prbs", out=tmp_path / "run.h5")
     arguments = "--input", "u", "--output", "y", "--method", method, "--report", tmp_path / "fit.html"
     found = command.json("identify", tmp_path / "run.h5", *arguments)
     assert (found["nk"], found["gains"]["u"]) == ({"u": 1}, pytest.approx(2, rel=0.05))

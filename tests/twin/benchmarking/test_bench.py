@@ -25,7 +25,7 @@ def mine(view):
     return {"inflow": 50 + GAIN * (view["level_setpoint"] - view["level_2"])}
 
 def slow(view):
-    time.sleep(0.002)
+    time.sleep(0.0005)
     return {"inflow": 50 + view["level_2"] / 10}
 
 def raises(view):
@@ -183,8 +183,12 @@ def test_a_cluster_gives_the_same_kpis_without_a_shared_disk_when_a_worker_is_ki
         if workers[0].poll() is None:
             os.kill(workers[0].pid, signal.SIGKILL)
 
+    def as_slow_acts(view):
+        return {"inflow": 50 + view["level_2"] / 10}
+
     arguments = {"agents": [plug_in + "slow", "pid"], "seeds": 8}
-    expected = [r["kpis"] for r in twin.bench("tanks-steps", **arguments).results]
+    seeds = range(arguments["seeds"])
+    expected = [twin.run("tanks-steps", agent=a, seed=s).kpis for a in (as_slow_acts, "pid") for s in seeds]
     far, contact = tmp_path / "far", str(tmp_path / "scheduler.json")
     far.mkdir()
     with ExitStack() as stack, pytest.MonkeyPatch.context() as patch:

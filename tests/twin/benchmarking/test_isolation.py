@@ -95,8 +95,9 @@ def test_code_that_cannot_be_forked_gets_a_new_process_for_each_run(tmp_path):
     assert costs([f"{tmp_path / name}.py:{name}" for name in UNFORKABLE], timeout=5) == costs_of_counting() * 2
 
 
-def test_global_generators_give_the_same_bits_on_any_number_of_jobs(plug_in, new_workers):
+def test_global_generators_give_the_same_bits_on_any_number_of_jobs(plug_in, request):
     alone = costs([plug_in + "drawing"])
+    request.getfixturevalue("new_workers")
     assert costs([plug_in + "drawing"], jobs=2) == alone
     assert len(set(alone)) == 3
 

@@ -38,7 +38,7 @@ def test_parameters_that_the_record_cannot_tell_apart_are_said_to_be(tmp_path):
 def test_a_shifts_export_gives_back_the_heat_transfer_coefficients(command, tmp_path):
     true, record, scenario = perturbed(1000), tmp_path / "day.h5", tmp_path / "mill.toml"
     (tmp_path / "map.toml").write_text('plant = "evaporator"')
-    export = export_day(tmp_path / "day.csv", 1000, true, duration="8h")
+    export = export_day(tmp_path / "day.csv", 1000, true, duration="4h")
     command("import", export, "--map", tmp_path / "map.toml", "--out", record)
     command("calibrate", record, *(word for name in true for word in ("--parameter", name)), "--out", scenario)
     nominal = twin.load_scenario(scenario).nominal

@@ -91,8 +91,9 @@ def test_another_process_reads_whole_commits(tmp_path):
             runs = read_while_written(path, lambda: writer.poll() is None)
         finally:
             writer.kill()
+    whole = twin.open_run(path)
     for run in runs:
-        assert_start_of(run, twin.open_run(path))
+        assert_start_of(run, whole)
 
 
 def test_another_thread_reads_whole_commits(tmp_path):
