@@ -26,13 +26,13 @@ _WRITABLE = ua.AccessLevel.CurrentWrite.mask
 class Variables:
     """Adds a variable for each tag to a server's address space. Their values come from the desk.
 
-    A source time is on the plant's clock: the moment at which this was made, plus the plant's seconds.
+    A source time is on the plant's clock: the moment at which the run began, plus the plant's seconds.
     """
 
     def __init__(self, server: InternalServer, desk: Desk) -> None:
         self._server = server
         self._desk = desk
-        self._start = datetime.now(UTC).replace(microsecond=0)
+        self._start: datetime | None = None
         self._numbers = itertools.count(1)  # folders and properties have numeric ids, which no tag's name can take
         self._tags = {ua.NodeId(tag.node, _INDEX): tag for tag in tags_of(desk.compiled)}
         self._commanded = {tag.name: tag for tag in self._tags.values() if tag.role in ("control", "set-point")}
@@ -79,9 +79,12 @@ class Variables:
 
     def _now(self) -> Instant | None:
         try:
-            return self._desk.now()
+            instant = self._desk.now()
         except RefusedError:  # the plant is starting
             return None
+        if self._start is None:
+            self._start = datetime.now(UTC) - timedelta(seconds=instant.view.time / instant.speed)
+        return instant
 
     def _value(self, tag: Tag, instant: Instant | None) -> ua.DataValue:
         if instant is None:
@@ -103,7 +106,7 @@ class Variables:
         return self._data_value(value, ua.StatusCodes.Good, reading.time)
 
     def _data_value(self, value: ua.Variant, code: int, plant_time: float) -> ua.DataValue:
-        source_time = self._start + timedelta(seconds=plant_time)
+        source_time = None if self._start is None else self._start + timedelta(seconds=plant_time)
         return ua.DataValue(value, ua.StatusCode(code), source_time, datetime.now(UTC))
 
     def _add_folder(self, name: str) -> ua.NodeId:

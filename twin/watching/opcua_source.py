@@ -105,6 +105,8 @@ class OpcUaSource:
 
     async def _connect(self) -> None:
         offers = await self._client.connect_and_get_server_endpoints()
+        if not offers:
+            raise LinkError("it offers no endpoint yet")
         self._client = self._new_client()
         self._sign_in.prepare(self._client, offers)
         try:

@@ -27,6 +27,14 @@ def test_values_are_the_readings_with_the_times_of_their_samples():
         assert first.SourceTimestamp <= data.ServerTimestamp <= datetime.now(UTC)
 
 
+def test_in_real_time_a_source_time_is_on_the_wall_clock():
+    with Served(speed=1) as served:
+        client = served.connect()
+        served.advance(50)
+        before = datetime.now(UTC)
+        assert before <= client.data("twin.time").SourceTimestamp <= datetime.now(UTC)
+
+
 @pytest.mark.parametrize(
     ("fault", "status", "has_value"),
     [

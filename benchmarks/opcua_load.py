@@ -1,0 +1,89 @@
+"""The pace and the memory of `twin serve --opcua` over ten plant days, with busy and stalled clients. For Linux.
+
+python -m benchmarks.opcua_load
+"""
+
+import asyncio
+import logging
+import re
+import subprocess
+import sys
+import time
+from contextlib import AsyncExitStack
+from pathlib import Path
+
+from asyncua import Client, Node
+
+SCENARIO = "evaporator-day"
+DAY = 86_400  # s
+DAYS = 10
+SPEED = 7200
+SUBSCRIBERS = 20
+PUBLISHING_INTERVAL = 250  # ms
+PATIENCE = 60  # s
+TWIN = [sys.executable, "-c", "import sys, twin.cli; sys.exit(twin.cli.main())"]
+
+
+class Counter:
+    """How many values the subscribers have been sent."""
+
+    values = 0
+
+    def datachange_notification(self, *_: object) -> None:
+        self.values += 1
+
+
+def resident_megabytes(process_id: int) -> float:
+    status = Path(f"/proc/{process_id}/status").read_text()
+    return int(re.findall(r"VmRSS:\s+(\d+) kB", status)[0]) / 1000
+
+
+async def variables_of(client: Client) -> list[Node]:
+    nodes = []
+    for folder in ("Sensors", "Controls", "Setpoints", "Twin"):
+        parent = await client.nodes.objects.get_child(f"2:{folder}")
+        nodes += await parent.get_children()
+    return nodes
+
+
+async def measure(url: str, process_id: int) -> None:
+    counter = Counter()
+    async with AsyncExitStack() as stack:
+        poller = await stack.enter_async_context(Client(url, PATIENCE, PATIENCE))
+        variables = await variables_of(poller)
+        for _ in range(SUBSCRIBERS):
+            client = await stack.enter_async_context(Client(url, PATIENCE, watchdog_intervall=DAY))
+            subscription = await client.create_subscription(PUBLISHING_INTERVAL, counter)
+            await subscription.subscribe_data_change(variables, queuesize=1000)
+        stalled = client.uaclient.protocol.transport
+        stalled.pause_reading()
+        stack.callback(stalled.abort)
+        await follow(poller.get_node("ns=2;s=twin.time"), process_id)
+    print(f"{counter.values:,} values were sent to the subscribers.")
+
+
+async def follow(clock: Node, process_id: int) -> None:
+    """Read the plant's time without a pause, and print a line for each day."""
+    first_time = await clock.read_value()
+    began = time.monotonic()
+    reads = 0
+    for day in range(1, DAYS + 1):
+        while (plant_time := await clock.read_value()) < first_time + day * DAY:
+            reads += 1
+        speed = (plant_time - first_time) / (time.monotonic() - began)
+        print(f"day {day}: speed {speed:.0f} of {SPEED}, {resident_megabytes(process_id):.1f} MB, {reads:,} reads")
+
+
+def main() -> None:
+    logging.getLogger("asyncua").setLevel(logging.CRITICAL)
+    flags = ["--opcua", "0", "--speed", str(SPEED), "--duration", f"{2 * DAYS}d"]
+    with subprocess.Popen([*TWIN, "serve", SCENARIO, *flags], stdout=subprocess.PIPE, text=True) as server:
+        try:
+            url = re.findall(r"opc\.tcp://[\d.:]+", server.stdout.readline())[0]
+            asyncio.run(measure(url, server.pid))
+        finally:
+            server.kill()
+
+
+if __name__ == "__main__":
+    main()
