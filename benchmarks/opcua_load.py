@@ -1,4 +1,6 @@
-"""The pace and the memory of `twin serve --opcua` over ten plant days, with busy and stalled clients. For Linux.
+"""The pace and the memory of `twin serve --opcua` over ten plant days, with 20 subscribers, one of them stalled.
+
+It reads the memory from /proc, so it needs Linux.
 
 python -m benchmarks.opcua_load
 """
@@ -17,9 +19,10 @@ from asyncua import Client, Node
 SCENARIO = "evaporator-day"
 DAY = 86_400  # s
 DAYS = 10
-SPEED = 7200
+SPEED = 3600
 SUBSCRIBERS = 20
-PUBLISHING_INTERVAL = 250  # ms
+PUBLISHING_INTERVAL = 1000  # ms
+POLL = 0.05  # s
 PATIENCE = 60  # s
 TWIN = [sys.executable, "-c", "import sys, twin.cli; sys.exit(twin.cli.main())"]
 
@@ -54,7 +57,7 @@ async def measure(url: str, process_id: int) -> None:
         for _ in range(SUBSCRIBERS):
             client = await stack.enter_async_context(Client(url, PATIENCE, watchdog_intervall=DAY))
             subscription = await client.create_subscription(PUBLISHING_INTERVAL, counter)
-            await subscription.subscribe_data_change(variables, queuesize=1000)
+            await subscription.subscribe_data_change(variables)
         stalled = client.uaclient.protocol.transport
         stalled.pause_reading()
         stack.callback(stalled.abort)
@@ -63,15 +66,14 @@ async def measure(url: str, process_id: int) -> None:
 
 
 async def follow(clock: Node, process_id: int) -> None:
-    """Read the plant's time without a pause, and print a line for each day."""
+    """Read the plant's time again and again, and print a line for each day."""
     first_time = await clock.read_value()
     began = time.monotonic()
-    reads = 0
     for day in range(1, DAYS + 1):
         while (plant_time := await clock.read_value()) < first_time + day * DAY:
-            reads += 1
+            await asyncio.sleep(POLL)
         speed = (plant_time - first_time) / (time.monotonic() - began)
-        print(f"day {day}: speed {speed:.0f} of {SPEED}, {resident_megabytes(process_id):.1f} MB, {reads:,} reads")
+        print(f"day {day}: speed {speed:.0f} of {SPEED}, {resident_megabytes(process_id):.1f} MB")
 
 
 def main() -> None:

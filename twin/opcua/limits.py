@@ -2,7 +2,7 @@
 
 MOST_CONNECTIONS = 64
 MOST_SESSIONS = 32
-SESSIONLESS_SECONDS = 10.0  # for which a connection may stay without an active session
+SESSIONLESS_SECONDS = 30.0  # for which a connection may stay without an active session
 LONGEST_SESSION_TIMEOUT = 3600.0  # s
 
 LARGEST_CHUNK = 65_535  # bytes

@@ -19,6 +19,7 @@ with extra("opcua"):
 
 _MOST_REFUSALS_TOLD = 10
 _TOKEN_BYTES = 32
+_ANY_COUNT = 2**32 - 1
 
 
 class Application(InternalServer):
@@ -32,6 +33,8 @@ class Application(InternalServer):
         self.allow_remote_admin = False
         self.supported_tokens = (ua.AnonymousIdentityToken,)
         self.max_session_timeout_ms = limits.LONGEST_SESSION_TIMEOUT * 1000
+        self.max_keep_alive_count = _ANY_COUNT  # no subscription outlives its session, so these need no limit
+        self.max_lifetime_count = _ANY_COUNT
         self.max_subscriptions = limits.MOST_SUBSCRIPTIONS
         self.max_monitored_item_queue_size = limits.LONGEST_QUEUE
         self.max_unacked_messages_per_subscription = limits.MOST_UNACKNOWLEDGED
