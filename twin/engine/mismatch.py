@@ -1,14 +1,14 @@
 """The true plant of one seed, drawn from the declared uncertainties."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from itertools import count
+from functools import cached_property
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from twin.base.errors import InputError
-from twin.engine.streams import Stream
+from twin.engine.streams import keys, normal
 from twin.modelling.doubts import FURTHEST_DRAW, Doubt
 from twin.modelling.instruments import size_origin
 from twin.modelling.model import Model
@@ -35,6 +35,13 @@ class DrawnPlant:
     model: Model
     draws: dict[str, dict[str, float]]
     is_settled: bool
+
+
+@runtime_checkable
+class SettlesTogether(Protocol):
+    """A plant's `settle` that is quicker on several models at once."""
+
+    def each_of(self, models: Sequence[Model]) -> list[Model]: ...
 
 
 class Mismatch:
@@ -64,29 +71,41 @@ class Mismatch:
         self._centre = centre
         self._doubts = doubts
         self._inputs = inputs
-        self.plant_for = lru_cache(_PLANTS_KEPT)(self._draw)
+        self._kept: dict[int, DrawnPlant] = {}  # by seed, oldest first
 
-    def _draw(self, seed: int) -> DrawnPlant:
-        draws = {name: self._draw_one(doubt, seed) for name, doubt in self._doubts.items()}
+    def plants_for(self, seeds: Sequence[int]) -> list[DrawnPlant]:
+        """The true plant of each seed. Some plants find their starts sooner when they are drawn together."""
+        plants = {seed: self._kept[seed] for seed in seeds if seed in self._kept}
+        new_seeds = [seed for seed in dict.fromkeys(seeds) if seed not in plants]
+        draws = [self._draws_of(seed) for seed in new_seeds]
+        models = [self._centre.with_values(self._values_of(own_draws)) for own_draws in draws]
+        starts = self._starts_of(models)
+        for seed, own_draws, model in zip(new_seeds, draws, models, strict=True):
+            try:
+                start = next(starts)
+                model = model.with_values(start or {})
+                _ = model.nominal
+            except InputError as error:
+                raise InputError(f"the plant drawn for seed {seed}: {error} Declare a smaller uncertainty.") from None
+            plants[seed] = DrawnPlant(model, own_draws, is_settled=start is not None)
+        self._kept = dict(list((self._kept | plants).items())[-_PLANTS_KEPT:])
+        return [plants[seed] for seed in seeds]
+
+    def _draws_of(self, seed: int) -> dict[str, dict[str, float]]:
+        standards = standard_draws(list(self._doubts), seed) | self._scenario.draws
+        return {name: self._draw_one(doubt, standards[name]) for name, doubt in self._doubts.items()}
+
+    def _values_of(self, draws: Mapping[str, Mapping[str, float]]) -> dict[str, float]:
+        """The model's values that some draws change."""
         values = {}
         for name, doubt in self._doubts.items():
             if doubt.kind == "actuator":
                 values[doubt.target] = self._starting_position(doubt.target, draws[name]["value"])
             elif doubt.kind != "sensor":
                 values[doubt.target] = draws[name]["value"]
-        model = self._centre.with_values(values)
-        try:
-            start = self._start_of(model)
-            model = model.with_values(start or {})
-            _ = model.nominal
-        except InputError as error:
-            raise InputError(f"the plant drawn for seed {seed}: {error} Declare a smaller uncertainty.") from None
-        return DrawnPlant(model, draws, is_settled=start is not None)
+        return values
 
-    def _draw_one(self, doubt: Doubt, seed: int) -> dict[str, float]:
-        standard = self._scenario.draws.get(doubt.name)
-        if standard is None:
-            standard = standard_draw(doubt.name, seed)
+    def _draw_one(self, doubt: Doubt, standard: float) -> dict[str, float]:
         deviation = self._scenario.mismatch * standard
         if doubt.kind in ("sensor", "actuator"):
             nominal = 1.0 if doubt.is_share else 0.0
@@ -105,12 +124,16 @@ class Mismatch:
         position = origin + size * (signal.nominal - origin)
         return float(np.clip(position, self._inputs[name].low, self._inputs[name].high))
 
-    def _start_of(self, model: Model) -> Mapping[str, float] | None:
-        """The drawn plant's steady state under the starting commands. States that the scenario gives stay."""
-        if self._plant.settle is None:
-            return steady_state(model, held=self._held_states, headroom=_HEADROOM)
-        settled = self._plant.settle(model)
-        return {signal.name: signal.nominal for signal in settled.states if signal.name not in self._scenario.initial}
+    def _starts_of(self, models: Sequence[Model]) -> Iterator[Mapping[str, float] | None]:
+        """Each drawn plant's steady state under the starting commands. States that the scenario gives stay."""
+        settle = self._plant.settle
+        if settle is None:
+            for model in models:
+                yield steady_state(model, held=self._held_states, headroom=_HEADROOM)
+            return
+        given = self._scenario.initial
+        for settled in settle.each_of(models) if isinstance(settle, SettlesTogether) else map(settle, models):
+            yield {signal.name: signal.nominal for signal in settled.states if signal.name not in given}
 
     @cached_property
     def _held_states(self) -> set[str]:
@@ -120,6 +143,16 @@ class Mismatch:
 
 
 def standard_draw(name: str, seed: int) -> float:
-    """A seed's Gaussian draw for one doubt. It is repeated while it is further out than any engineer would believe."""
-    draws = map(Stream(seed, f"mismatch/{name}").normal, count())
-    return next(draw for draw in draws if abs(draw) <= FURTHEST_DRAW)
+    """A seed's Gaussian draw for one doubt."""
+    return standard_draws([name], seed)[name]
+
+
+def standard_draws(names: Sequence[str], seed: int) -> dict[str, float]:
+    """The same for several doubts. A draw is repeated while it is further out than any engineer would believe."""
+    draws = {}
+    for name, key in zip(names, keys([seed], [f"mismatch/{name}" for name in names])[0], strict=True):
+        attempt = 0
+        while abs(draw := normal(key, attempt)) > FURTHEST_DRAW:
+            attempt += 1
+        draws[name] = draw
+    return draws

@@ -65,7 +65,7 @@ class PlantState:
         self._seed_streams(slice(None), seeds)
         self.drawn: list[DrawnPlant] = []  # each replica's true plant, if there is a mismatch
         if compiled.mismatch is not None:
-            self.drawn = [compiled.mismatch.plant_for(seed) for seed in seeds]
+            self.drawn = compiled.mismatch.plants_for(seeds)
         for replica, plant in enumerate(self.drawn):
             self._start_as(replica, plant)
 
@@ -114,12 +114,14 @@ class PlantState:
                 getattr(arrays, name)[replicas] = getattr(variant.start, name)
         arrays.progress["origin"][replicas] = self.clock.tick
         arrays.progress["last"][replicas] = self.last
-        self._seed_streams(replicas, [self.seeds[replica] for replica in replicas])
+        seeds = [self.seeds[replica] for replica in replicas]
+        self._seed_streams(replicas, seeds)
+        if variant.mismatch is not None:
+            for replica, plant in zip(replicas, variant.mismatch.plants_for(seeds), strict=True):
+                self.drawn[replica] = plant
+                self._start_as(replica, plant)
         for replica in replicas:
             self.origins[replica] = self.clock.tick
-            if variant.mismatch is not None:
-                self.drawn[replica] = variant.mismatch.plant_for(self.seeds[replica])
-                self._start_as(replica, self.drawn[replica])
             if self.divergences:
                 self.divergences.pop(replica, None)
         for relay in self.relays:

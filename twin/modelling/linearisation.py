@@ -88,11 +88,11 @@ class Slopes:
 
     def results(self, vector: np.ndarray) -> np.ndarray:
         """The rates and the value vector."""
-        return self._results(vector).full().ravel()
+        return _dense(self._results, vector).ravel()
 
     def at(self, vector: np.ndarray) -> np.ndarray:
         """The Jacobian. An entry that has no finite value is NaN."""
-        jacobian = self._jacobian(vector).sparse().toarray()
+        jacobian = _dense(self._jacobian, vector)
         # The chain rule gives 0 times infinity on the flat side of sqrt(maximum(x, 0)), and may spread that NaN.
         for column in np.flatnonzero(~np.isfinite(jacobian).all(axis=0)).tolist():
             near = self._quotient(vector, column, _NUDGE)
@@ -136,6 +136,26 @@ class Slopes:
         below, above = self._sides(vector, column, nudge)
         with np.errstate(invalid="ignore"):
             return (self.results(above) - self.results(below)) / (above[column] - below[column])
+
+
+def _dense(function: casadi.Function, vector: np.ndarray) -> np.ndarray:
+    """A function's one result, as a matrix. Buffers spare CasADi's conversions, which take longer than it does."""
+    rows, columns = _places(function)
+    argument = np.ascontiguousarray(vector, float)
+    nonzeros = np.empty(len(rows))
+    buffer, evaluate = function.buffer()
+    buffer.set_arg(0, argument.data)
+    buffer.set_res(0, nonzeros.data)
+    evaluate()
+    matrix = np.zeros(function.size_out(0))
+    matrix[rows, columns] = nonzeros
+    return matrix
+
+
+@lru_cache(maxsize=16)
+def _places(function: casadi.Function) -> np.ndarray:
+    """The row of each non-zero of a function's result, and the column of each."""
+    return np.array(function.sparsity_out(0).get_triplet(), np.int64)
 
 
 @lru_cache(maxsize=8)

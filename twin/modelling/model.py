@@ -3,18 +3,27 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import casadi
 import numpy as np
 
-from twin.base.errors import InputError, require
+from twin.base.errors import InputError, require, unknown
 from twin.math import Scalar
 from twin.modelling.delays import Delay, check_delays, starting_values
 from twin.modelling.failures import missing_root
-from twin.modelling.signals import Signal, Signals, by_name, names_of, parameter_signals, replace_parameters
+from twin.modelling.signals import (
+    Signal,
+    Signals,
+    by_name,
+    moved_parameter_signals,
+    names_of,
+    parameter_signals,
+    replace_parameters,
+    with_nominal,
+)
 from twin.modelling.signals import parameter as parameter  # the first release had it in this module
 from twin.modelling.tracing import Trace, trace_dynamics, trace_jump
 from twin.roots.traced import has_root
@@ -74,7 +83,7 @@ class Model:
     delays: Sequence[Delay] = ()
 
     def __post_init__(self) -> None:
-        check_delays(self.delays, (*self.states, *self.inputs, *self.disturbances, *self.outputs), self.constants)
+        self._check_delays()
         counts = Counter(self._all_names())
         for name, count in counts.items():
             if count > 1:
@@ -158,7 +167,8 @@ class Model:
         return float(delay.seconds)
 
     def __getitem__(self, name: str) -> Signal:
-        require("signal", name, self.index)
+        if name not in self.index:
+            raise unknown("signal", name, self.index)
         return self.signals[self.index[name]]
 
     @cached_property
@@ -264,18 +274,32 @@ class Model:
         """
         if not values:
             return self
-        settable = names_of([*self.states, *self.inputs, *self.disturbances, *self.constants])
+        parameter_names = set(names_of(self.constants))
+        settable = parameter_names.union(names_of([*self.states, *self.inputs, *self.disturbances]))
         for name in values:
-            require("signal or parameter", name, settable)
-        model = replace(
-            self,
-            states=_with_nominals(self.states, values),
-            inputs=_with_nominals(self.inputs, values),
-            disturbances=_with_nominals(self.disturbances, values),
-            parameters=replace_parameters(self.parameters, values),
-        )
-        model.__dict__["function"] = self.function  # the trace holds no values, so it is shared
+            if name not in settable:
+                raise unknown("signal or parameter", name, [known for known in self.index if known in settable])
+
+        model = object.__new__(type(self))
+        known = vars(model)
+        known.update({entry.name: getattr(self, entry.name) for entry in fields(self)})
+        for kind in ("states", "inputs", "disturbances"):
+            known[kind] = _with_nominals(known[kind], values)
+        known["constants"] = self.constants
+        if not parameter_names.isdisjoint(values):
+            known["parameters"] = replace_parameters(self.parameters, values)
+            known["constants"] = moved_parameter_signals(self.constants, known["parameters"])
+        model._check_delays()  # the only check that depends on values
+
+        # These hold no values, so they are shared.
+        known["function"] = self.function
+        known["index"] = self.index
+        if "jump_functions" in vars(self):
+            known["jump_functions"] = self.jump_functions
         return model
+
+    def _check_delays(self) -> None:
+        check_delays(self.delays, (*self.states, *self.inputs, *self.disturbances, *self.outputs), self.constants)
 
 
 def _check_levels(signal: Signal) -> None:
@@ -289,6 +313,6 @@ def _with_nominals(signals: Sequence[Signal], values: Mapping[str, float]) -> tu
     moved = []
     for signal in signals:
         if signal.name in values:
-            signal = replace(signal, nominal=values[signal.name])
+            signal = with_nominal(signal, values[signal.name])
         moved.append(signal)
     return tuple(moved)

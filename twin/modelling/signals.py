@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass, replace
+from operator import attrgetter
 from typing import Any, Literal
 
 from twin.base.errors import InputError, unknown
@@ -144,6 +145,18 @@ def parameter_signals(parameters: Any, prefix: str = "") -> Iterator[Signal]:
             yield Signal(path, unit, float(value), about=about, uncertainty=entry.metadata.get("uncertainty"))
         elif entry.metadata.get("uncertainty") is not None:
             raise InputError(f"the parameter '{path}' has an uncertainty, but is not a float. Annotate it as one.")
+
+
+def moved_parameter_signals(signals: Iterable[Signal], parameters: Any) -> tuple[Signal, ...]:
+    """Some parameters' signals, with the values that they have in another instance of the same dataclass."""
+    return tuple(with_nominal(signal, float(attrgetter(signal.name)(parameters))) for signal in signals)
+
+
+def with_nominal(signal: Signal, nominal: float) -> Signal:
+    """A signal with another nominal value. Its other fields have been checked, so this is quicker than `replace`."""
+    moved = object.__new__(type(signal))
+    vars(moved).update(vars(signal), nominal=nominal)
+    return moved
 
 
 def replace_parameters(parameters: Any, values: Mapping[str, Scalar], prefix: str = "") -> Any:

@@ -212,7 +212,7 @@ def test_an_episode_is_the_run_of_its_seed():
 def test_a_drawn_built_in_plant_starts_at_rest(name):
     compiled = CompiledScenario(twin.load_scenario(name, {"mismatch": 1}))
     for seed in range(3):
-        model = compiled.mismatch.plant_for(seed).model
+        model = compiled.mismatch.plants_for([seed])[0].model
         rates, _ = model.evaluate()
         assert max(abs(rates[state.name]) / (state.high - state.low) for state in model.states) < 1e-9
 
