@@ -84,8 +84,8 @@ class SteelShop:
         shop = self.shop
         log["start"] = shop.time
         cooled_by = shop["ladle_cooling"] * waited / MINUTE
-        shop.set({"heat": order.number, **order.aims, **order.condition, **order.charge})
-        shop.set({"hot_metal_temperature": order.charge["hot_metal_temperature"] - cooled_by})
+        ladle = {"hot_metal_temperature": order.charge["hot_metal_temperature"] - cooled_by}
+        shop.set({"heat": order.number, **order.aims, **order.condition, **order.charge, **ladle})
         shop.sample(AT_CHARGE, order.number)
         for name in (*AT_CHARGE, *order.condition):
             log[name] = shop[name]
@@ -115,9 +115,8 @@ class SteelShop:
     def sample(self, order: Order, log: HeatLog) -> Process:
         """Take the first sample, on which the heat is judged, and wait for its analysis."""
         self.shop.sample(AT_END, order.number)
-        truth = self.shop.truth()
         for name in (*AT_END, "manganese", "phosphorus", "slag_mass"):
-            log[name] = truth[name]
+            log[name] = self.shop[name]
         yield self.shop.wait(ANALYSIS_TIME)
 
     def correct(self, order: Order, log: HeatLog) -> Process:
@@ -136,9 +135,11 @@ class SteelShop:
         shop = self.shop
         yield shop.wait(TURNING_TIME)
         for _ in range(MOST_BURSTS):
-            yield from self.blow(shop["lance_flow"] * BURST_TIME / MINUTE)
+            shop.set({"oxygen_flow": shop["lance_flow"]})
+            yield shop.wait(BURST_TIME)
             if not _needs_reblow(order, shop["temperature"], shop["carbon"]):
-                return
+                break
+        shop.set({"oxygen_flow": 0.0})
 
     def cool(self, order: Order) -> Process:
         """Add the scrap that brings the bath down to its aim. Returns its mass in t."""
@@ -185,7 +186,7 @@ class SteelShop:
 
         log["hit"] = hit
         log["cost"] = cost
-        shop.record("heats", {name: float(value) for name, value in log.items()})
+        shop.record("heats", log)
 
     def costs(self, log: HeatLog, hit: bool, deviation: float) -> dict[str, float]:
         """What a finished heat has lost, by cause. `deviation` is its distance from the aim, in widths of the bands."""

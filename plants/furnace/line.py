@@ -2,8 +2,9 @@
 
 import itertools
 import math
+from collections import deque
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from plants.furnace.instruments import AFTER_WALK
 from plants.furnace.parameters import POSITIONS, THICKEST, THINNEST
@@ -12,12 +13,13 @@ from twin import InputError, Shop
 from twin.modelling.operations import Process
 
 CYCLE = 5.0  # s: the beams start only on their sequencer's cycle
-LONGEST_WAIT = 60.0  # s between two looks at the pace, which may change
+LONGEST_WAIT = 60.0  # s between two looks at the pace, which may change; a whole number of cycles
 THICKNESS_SIGMA = 0.001  # m, within a lot
 TEMPERATURE_SIGMA = 5.0  # K, of the entry temperature within a lot
 LEAST_WARMTH = 0.3  # of a warm lot, as a share of `load.warmth`
 _ROUNDING = 1e-6  # of a second or of a cycle, which is taken for rounding error
 _KG_PER_TONNE = 1000
+_LAST_NODES = nodes(POSITIONS[-1])
 
 _POSITIVE_PARAMETERS = (
     "load.length",
@@ -37,8 +39,7 @@ _POSITIVE_PARAMETERS = (
 )
 
 
-@dataclass(frozen=True)
-class Slab:
+class Slab(NamedTuple):
     """One slab. They are numbered in the order of discharge, so the first twelve are in the furnace at the start."""
 
     number: int
@@ -46,8 +47,7 @@ class Slab:
     entry_temperature: float  # °C
 
 
-@dataclass(frozen=True)
-class Lot:
+class Lot(NamedTuple):
     """What a run of like slabs scatters about."""
 
     thickness: float  # m
@@ -78,11 +78,11 @@ def _new_lot(shop: Shop, start: Mapping[str, float], first_slab: int) -> Lot:
 
 
 class Line:
-    """The walking beams, and a process for each slab on them."""
+    """The walking beams, and the slabs on them."""
 
     def __init__(self, shop: Shop) -> None:
         self.shop = shop
-        self.next_walk = shop.clock.event()  # its value is the truth just before the walk
+        self.beams: deque[tuple[Slab, float]] = deque()  # each slab with the time at which it came in, oldest first
 
     def run(self) -> Process:
         """Walk whenever the mill is ready for a slab."""
@@ -95,11 +95,10 @@ class Line:
 
     def fill(self, start: Mapping[str, float]) -> None:
         """Follow the slabs that are in the furnace at the start, as if they had come in at the usual pace."""
-        for position in POSITIONS:
-            number = len(POSITIONS) + 1 - position
+        for number, position in enumerate(reversed(POSITIONS), start=1):
             slab = Slab(number, start[f"thickness_{position}"], start["entry_temperature"])
             walks_ago = position - 1
-            self.shop.start(self.passage(slab, position, charged=-walks_ago * start["pace"]))
+            self.beams.append((slab, -walks_ago * start["pace"]))
 
     def until_due(self) -> Process:
         """Wait out the pace. Its clock stands still in a delay."""
@@ -109,56 +108,44 @@ class Line:
             must_wait = time_left > _ROUNDING or shop["mill_delay"] >= 1
             if not must_wait:
                 return
-            wait = min(time_left, LONGEST_WAIT)
-            cycles = math.floor(wait / CYCLE + _ROUNDING)
-            yield shop.wait(CYCLE * max(cycles, 1))
+            if time_left >= LONGEST_WAIT:
+                yield shop.wait(LONGEST_WAIT)
+            else:
+                cycles = math.floor(time_left / CYCLE + _ROUNDING)
+                yield shop.wait(CYCLE * max(cycles, 1))
 
     def walk(self, entering: Slab) -> None:
         """The last slab passes the pyrometer and leaves, the others move up, and `entering` is charged."""
         shop = self.shop
-        leaving_number = entering.number - len(POSITIONS)
-        shop.sample(["pyrometer"], leaving_number)
+        leaving, charged = self.beams.popleft()
+        shop.sample(["pyrometer"], leaving.number)
+        self.discharge(leaving, charged)
         shop.set({"entry_thickness": entering.thickness, "entry_temperature": entering.entry_temperature})
-        before = shop.truth()
-        shop.jump("walks")
-        shop.sample(AFTER_WALK, leaving_number)
-        self.next_walk.succeed(before)
-        self.next_walk = shop.clock.event()
         # A scenario's disturbance may have changed the slab from what was ordered.
-        entered = Slab(entering.number, before["entry_thickness"], before["entry_temperature"])
-        shop.start(self.passage(entered, POSITIONS[0], charged=shop.time))
+        entered = Slab(entering.number, shop["entry_thickness"], shop["entry_temperature"])
+        shop.jump("walks")
+        shop.sample(AFTER_WALK, leaving.number)
+        self.beams.append((entered, shop.time))
 
-    def passage(self, slab: Slab, position: int, charged: float) -> Process:
-        """One slab, from `position` to the mill. `charged` is the time at which it came in."""
-        walks_left = POSITIONS[-1] - position + 1
-        for _ in range(walks_left):
-            truth = yield self.next_walk
-        self.discharge(slab, charged, truth)
-
-    def discharge(self, slab: Slab, charged: float, truth: Mapping[str, float]) -> None:
-        """Add a slab that has left to the totals, and record its row."""
+    def discharge(self, slab: Slab, charged: float) -> None:
+        """Add the slab that is leaving to the totals, and record its row. It came in at the time `charged`."""
         shop = self.shop
-        error = truth["discharge_mean"] - truth["discharge_setpoint"]
-        kilograms = truth["load.density"] * truth["load.length"] * truth["load.width"] * slab.thickness
-        tonnes = kilograms / _KG_PER_TONNE
-        shop.add("slabs", 1.0)
-        shop.add("tonnes", tonnes)
-        shop.add("error_squares", error**2)
-
-        enthalpies = [truth[name] for name in nodes(POSITIONS[-1])]
         row = {
             "slab": slab.number,
             "charged": charged,
             "discharged": shop.time,
-            "mass": tonnes,
+            "mass": shop["load.density"] * shop["load.length"] * shop["load.width"] * slab.thickness / _KG_PER_TONNE,
             "thickness": slab.thickness,
             "entry_temperature": slab.entry_temperature,
-            "core": truth["discharge_core"],
-            "surface": truth["discharge_surface"],
-            "mean": truth["discharge_mean"],
-            "setpoint": truth["discharge_setpoint"],
-            "enthalpy": GRID.mean(enthalpies),
+            "core": shop["discharge_core"],
+            "surface": shop["discharge_surface"],
+            "mean": shop["discharge_mean"],
+            "setpoint": shop["discharge_setpoint"],
+            "enthalpy": GRID.mean([shop[name] for name in _LAST_NODES]),
         }
+        shop.add("slabs", 1.0)
+        shop.add("tonnes", row["mass"])
+        shop.add("error_squares", (row["mean"] - row["setpoint"]) ** 2)
         shop.record("slabs", row)
 
 

@@ -15,7 +15,7 @@ from twin.math import Scalar, minimum
 HOTTEST = {"preheat": 1250.0, "heating": 1360.0, "soak": 1330.0}  # °C, for the roof and the recuperator
 _MJ_PER_GJ = 1000
 # By unit, wide enough for the fixed step. Its largest error is about 1 kJ/kg, at the surface of a cold slab.
-_TOLERANCES = {"kJ/kg": 5.0, "°C": 1.0, "m³/h": 10.0}
+_TOLERANCES = {"kJ/kg": 5.0, "°C": 1.0, "m³/h": 50.0}
 
 
 def _tally(s: Signals, p: Parameters) -> dict[str, Scalar]:

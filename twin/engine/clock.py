@@ -2,12 +2,13 @@
 
 import math
 from enum import IntEnum
-from heapq import heappush
+from heapq import heappop, heappush
+from typing import Any
 
 import simpy
 from simpy.events import NORMAL
 
-from twin.base.durations import TICKS_PER_SECOND, ticks
+from twin.base.durations import TICKS_PER_SECOND
 
 
 class Turn(IntEnum):
@@ -19,36 +20,67 @@ class Turn(IntEnum):
     RECORDER = 4
 
 
+_PLANT = int(Turn.PLANT)  # since an enumeration is slow to compare
+
+
+class _Alarm(simpy.Event):
+    """An event that is triggered from the start, as a `simpy.Timeout` is. That class takes no priority."""
+
+    _ok = True
+    _value = None
+
+
 class Clock(simpy.Environment):
-    """An environment whose `now` counts ticks."""
+    """An environment whose `now` counts ticks.
+
+    Attributes:
+        tick: The time in ticks. SimPy keeps it, under the name `_now`.
+        queue: SimPy's heap of (tick, turn, serial number, event).
+    """
+
+    tick: int
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.queue: list[Any] = self._queue
 
     @property
-    def tick(self) -> int:
-        """The time in ticks."""
-        return self._now  # type: ignore[return-value]  # a cast would be a call in every step
+    def _now(self) -> int:
+        return self.tick
+
+    @_now.setter
+    def _now(self, tick: int) -> None:
+        self.tick = tick
 
     @property
     def time(self) -> float:
         """The time in seconds."""
-        return self._now / TICKS_PER_SECOND
+        return self.tick / TICKS_PER_SECOND
 
-    def wait(self, duration: float, turn: Turn = Turn.PLANT) -> simpy.Event:
+    def step(self) -> None:
+        """Run the next event, as SimPy does, but on `tick`. There must be one."""
+        self.tick, _, _, event = heappop(self.queue)
+        callbacks = event.callbacks
+        event.callbacks = None
+        for callback in callbacks:
+            callback(event)
+        if not event._ok and not event.defused:
+            raise event._value
+
+    def wait(self, duration: float, turn: int = _PLANT) -> simpy.Event:
         """An event `duration` seconds from now."""
         if not 0 <= duration < math.inf:
             raise ValueError(f"cannot wait for {duration} s")
-        return self.after(ticks(duration), turn)
+        return self.after(round(duration * TICKS_PER_SECOND), turn)
 
     def after(self, delay: int, turn: int) -> simpy.Event:
         """An event `delay` ticks from now."""
-        event = simpy.Event(self)
-        # Mark it as triggered in the way of simpy.Timeout, which cannot be used because it takes no priority.
-        event._ok = True
-        event._value = None
-        heappush(self._queue, (self._now + delay, turn, next(self._eid), event))  # type: ignore[misc]
+        event = _Alarm(self)
+        heappush(self.queue, (self.tick + delay, turn, next(self._eid), event))
         return event
 
     def schedule(self, event: simpy.Event, priority: int = NORMAL, delay: float = 0) -> None:
         """Queue one of SimPy's own events. A timeout that a plant's operations make is rounded to a whole tick."""
         if delay and delay < math.inf:
             delay = round(delay)
-        heappush(self._queue, (self._now + delay, priority, next(self._eid), event))  # type: ignore[misc]
+        heappush(self.queue, (self.tick + delay, priority, next(self._eid), event))

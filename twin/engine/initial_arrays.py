@@ -27,6 +27,7 @@ from twin.scenario.upsets import Disturbance
 
 _DEFAULT_TOLERANCE = 1e-12  # of a state's typical size; small, so that a trace of a species is followed too
 _LEAST_PEAK = 1e-4  # of a source's typical size, to which its history is exact while it is still near 0
+_SAMPLES_IN_TRANSIT = 3
 _LONG_AGO = -1e300  # s
 
 Row = dict[str, Any]
@@ -95,7 +96,7 @@ def initial_arrays(resolved: Resolved) -> layout.Arrays:
         analyser_states=np.zeros((1, len(analysers)), layout.ANALYSER_STATE),
         group_states=_replica(layout.GROUP_STATE, _first_polls(instruments)),
         sensor_states=_replica(layout.SENSOR_STATE, [unsampled] * len(instruments.sensors)),
-        in_transit=np.zeros((1, _most_in_transit(instruments)), layout.READING),
+        in_transit=np.zeros((1, _room_in_transit(instruments)), layout.READING),
         held=_replica(HELD, _nominal_readings(resolved)),
     )
 
@@ -322,13 +323,10 @@ def _lag(resolved: Resolved, tag: str) -> Row:
     }
 
 
-def _most_in_transit(instruments: Instrumentation) -> int:
-    """Room for all the readings that the polled tags can have on their way at once."""
-    room = 0
-    for tag, delay in instruments.delays.items():
-        polls_in_delay = int(delay / instruments.poll_period(tag))
-        room += polls_in_delay + 2  # and one at each end
-    return room
+def _room_in_transit(instruments: Instrumentation) -> int:
+    """For all that the polled tags can have on their way, and a few samples of each other tag. It grows for more."""
+    on_demand = sum(instruments.group(tag).on_demand for tag in instruments.sensors)
+    return instruments.most_polled_in_transit + _SAMPLES_IN_TRANSIT * on_demand
 
 
 def _nominal_readings(resolved: Resolved) -> list[Row]:

@@ -1,6 +1,7 @@
 """A scenario's sensors, analysers and bus, with every default filled in and their timing worked out."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -39,6 +40,15 @@ class Instrumentation:
         self.intervals = {tag: self._interval(tag) for tag in self.sensors}
         self.delays = {tag: self._delay(tag) for tag in self.sensors}
         self.stale_after = np.array([self._stale_after(tag) for tag in self.sensors], np.int64)
+
+    @cached_property
+    def most_polled_in_transit(self) -> int:
+        """The most readings that the polled tags can have on their way at once."""
+        count = 0
+        for tag, delay in self.delays.items():
+            if not self.group(tag).on_demand:
+                count += int(delay / self.poll_period(tag)) + 2  # the polls in that delay, and one at each end
+        return count
 
     def group(self, tag: str) -> PollGroup:
         """The poll group that carries a tag."""

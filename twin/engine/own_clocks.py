@@ -16,15 +16,65 @@ import numpy as np
 
 from twin.base.errors import SimulationError
 from twin.engine import layout
-from twin.engine.clock import Clock
+from twin.engine.clock import Clock, Turn
 from twin.engine.compiled_scenario import CompiledScenario
+from twin.engine.scheduling import THROUGH_NOW
 from twin.engine.state import PlantState, Relay
 from twin.engine.timelines import Timeline
 
-_SCANS_ALONE = 2  # up to which a replica goes on to its next event without waiting for the others
+_OPERATIONS_ALONE = 1500  # of the equations, over the scans that a replica runs to its next event without the others
+_AGENT = int(Turn.AGENT)
 
 Casualty = Callable[[Timeline, SimulationError], None]
 """Is told of a replica that has run away. It raises the error, or halts the timeline."""
+
+
+class OwnTimeline(Timeline):
+    """The timeline of one replica. A periodic decision is only a tick here, since an event takes far longer."""
+
+    def __init__(self, replica: int, end: int) -> None:
+        super().__init__(range(replica, replica + 1), end)
+        self.replica = replica
+        self._period = 0
+        self._next_decision = layout.ENDLESS
+
+    def start_decisions(self, period: int) -> None:
+        """Decide now and after each period, which is in ticks."""
+        self._period = period
+        self._next_decision = self.clock.tick
+
+    def take_turn(self, last: int, alone: int, origins: Any) -> bool:
+        """Run events while they are at most `alone` ticks apart, and move the replica's origin for the next.
+
+        Returns whether there is a next one to run: False at a decision, at the tick `last`, and at the end.
+        """
+        clock = self.clock
+        queue = clock.queue
+        decision = self._next_decision
+        now = -origins[self.replica]
+        while queue:
+            tick, turn, _, _ = queue[0]
+            if tick > last or tick > self.end:
+                break
+            if tick >= decision and decision < self.end and (tick > decision or turn >= _AGENT):
+                break
+            if tick > now:
+                origins[self.replica] = -tick
+                if tick - now > alone:
+                    return True
+                now = tick
+            clock.step()
+            if self.is_deciding:
+                return False
+
+        if decision <= last and decision < self.end:
+            self.is_deciding = True
+            self._next_decision = decision + self._period
+            clock.tick = decision
+        else:
+            self.wind(last)
+        origins[self.replica] = -clock.tick
+        return False
 
 
 class OwnClocksState(PlantState):
@@ -38,15 +88,16 @@ class OwnClocksState(PlantState):
         seeds: The seed of each replica.
     """
 
-    def __init__(self, compiled: CompiledScenario, timelines: list[Timeline], seeds: Sequence[int]) -> None:
+    def __init__(self, compiled: CompiledScenario, timelines: Sequence[Timeline], seeds: Sequence[int]) -> None:
         super().__init__(compiled, Clock(), seeds)
         self._timelines = timelines
         self._runaways: dict[int, str] = {}
         self.divergences = self._runaways
         self._is_in_event = False
+        self._ticks_alone = _OPERATIONS_ALONE // max(compiled.model.function.n_instructions(), 1) * compiled.step
         self._unpublished: list[list[np.ndarray]] = [[] for _ in seeds]  # each replica's readings, from the log
 
-    def run(self, timelines: Sequence[Timeline], last: int, casualty: Casualty) -> None:
+    def run(self, timelines: Sequence[Any], last: int, casualty: Casualty) -> None:
         """Run each of some timelines up to and including its tick `last`, or to its next decision."""
         self._report_runaways(casualty)  # as from the commands
         moving = [timeline for timeline in timelines if not timeline.is_halted]
@@ -57,16 +108,16 @@ class OwnClocksState(PlantState):
         self.observe()
         self._report_runaways(casualty)
 
-    def _run_events(self, timelines: list[Timeline], last: int, casualty: Casualty) -> list[Timeline]:
+    def _run_events(self, timelines: list[OwnTimeline], last: int, casualty: Casualty) -> list[OwnTimeline]:
         """Give each timeline its turn. Returns those that then wait for their plants to reach their next events."""
         origins = self.arrays.progress["origin"].data  # a memoryview is quicker than an array, for one entry
-        alone = _SCANS_ALONE * self.compiled.step
+        alone = self._ticks_alone
         waiting = []
         self._is_in_event = True
         try:
             for timeline in timelines:
                 try:
-                    if _run_near_events(timeline, last, alone, origins):
+                    if timeline.take_turn(last, alone, origins):
                         waiting.append(timeline)
                 except SimulationError as error:
                     casualty(timeline, error)
@@ -104,16 +155,9 @@ class OwnClocksState(PlantState):
         super().observe()
 
     def observe_only(self, replicas: range) -> None:
-        """The same for one replica. The others are held, since their events of this instant may be yet to come."""
-        (replica,) = replicas
-        lasts = self.arrays.progress["last"]
-        held = lasts.copy()
-        lasts[:] = layout.HALTED
-        lasts[replica] = held[replica]
-        self.observe()
-        held[replica] = lasts[replica]
-        lasts[:] = held
-        self._require_sound(replica)
+        """The same for some. The others are left, since their events of this instant may be yet to come."""
+        self._advance(replicas, self.clock.tick, THROUGH_NOW)
+        self._require_sound(replicas.start)
 
     def settle(self, replicas: range, exactly: bool = True) -> None:
         """Bring some replicas up to their own times, before a change."""
@@ -155,25 +199,3 @@ class OwnClocksState(PlantState):
         """Stop the event that looks at a replica which has run away. Between events, `run` deals with it."""
         if self._is_in_event and replica in self._runaways:
             raise SimulationError(self._runaways[replica])
-
-
-def _run_near_events(timeline: Timeline, last: int, alone: int, origins: Any) -> bool:
-    """Run a replica's events while they are at most `alone` ticks apart, and set its time to that of the next.
-
-    Returns whether there is a next one to run: False at a decision, at the tick `last`, and at the replica's end.
-    """
-    clock = timeline.clock
-    replica = timeline.replicas.start
-    now = -origins[replica]
-    while (tick := clock.peek()) <= last and tick <= timeline.end:
-        if tick > now:
-            origins[replica] = -tick
-            if tick - now > alone:
-                return True
-            now = tick
-        clock.step()
-        if timeline.is_deciding:
-            return False
-    timeline.wind(last)
-    origins[replica] = -clock.tick
-    return False

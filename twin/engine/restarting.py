@@ -1,6 +1,7 @@
 """A simulation whose replicas end and start again one by one, as the episodes of an environment do."""
 
 from collections.abc import Mapping, Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,13 @@ from twin.engine.cohorts import Cohort, mask_of, stretches
 from twin.engine.compiled_scenario import CompiledScenario
 from twin.engine.layout import ENDLESS, HALTED
 from twin.engine.occurrences import occurrences
-from twin.engine.own_clocks import OwnClocksState
+from twin.engine.own_clocks import OwnClocksState, OwnTimeline
 from twin.engine.simulation import Twin
 from twin.engine.timelines import Timeline
 from twin.engine.upset_processes import start_upsets
 from twin.scenario.upsets import Disturbance
+
+_is_deciding = attrgetter("is_deciding")
 
 
 class RestartableTwin(Twin):
@@ -115,16 +118,21 @@ class RestartableTwin(Twin):
     def _decide_apart(self, commands: np.ndarray | None, replicas: list[int] | None) -> bool:
         plant_state = self.plant_state
         assert isinstance(plant_state, OwnClocksState)
-        chosen = plant_state.replicas if replicas is None else replicas
-        going = [replica for replica in chosen if not self.timelines[replica].is_halted]
+        chosen = self.timelines if replicas is None else [self.timelines[replica] for replica in replicas]
+        going = [timeline for timeline in chosen if not timeline.is_halted]
         if commands is not None:
-            for replica in going:
-                self.past_commands[replica].append(commands)
-            for stretch in stretches(mask_of(going, len(self.seeds))):
-                self._command(stretch, commands[stretch.start : stretch.stop])
-        timelines = [self.timelines[replica] for replica in going]
-        plant_state.run(timelines, ENDLESS, self._lose)
-        return len(going) > 0 and all(timeline.is_deciding for timeline in timelines)
+            self._command_apart([timeline.replicas.start for timeline in going], commands)
+        plant_state.run(going, ENDLESS, self._lose)
+        return len(going) > 0 and all(map(_is_deciding, going))
+
+    def _command_apart(self, replicas: list[int], commands: np.ndarray) -> None:
+        for replica in replicas:
+            self.past_commands[replica].append(commands)
+        if len(replicas) == len(self.seeds):
+            self._command(self.plant_state.replicas, commands)
+            return
+        for stretch in stretches(mask_of(replicas, len(self.seeds))):
+            self._command(stretch, commands[stretch.start : stretch.stop])
 
     def _lose(self, timeline: Timeline, error: SimulationError) -> None:
         """Operations cannot go on from values that are not sound."""
@@ -137,7 +145,7 @@ class RestartableTwin(Twin):
     def _start_own_timelines(self, replicas: list[int]) -> None:
         for replica in replicas:
             self._apply_factors(replica)
-            self.timelines[replica] = Timeline(range(replica, replica + 1), self.plant_state.last)
+            self.timelines[replica] = OwnTimeline(replica, self.plant_state.last)
             self._start_timeline(self.timelines[replica])
 
     def _start_cohort(self, replicas: list[int]) -> Cohort:

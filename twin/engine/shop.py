@@ -7,12 +7,13 @@ from typing import Any, Protocol
 import numpy as np
 import simpy
 
-from twin.base.durations import spell
-from twin.base.errors import SimulationError, require, unknown
+from twin.base.durations import TICKS_PER_SECOND, spell
+from twin.base.errors import SimulationError, unknown
 from twin.control.events import Event, Watcher
 from twin.engine.compiled_plant import compile_jumps
 from twin.engine.compiled_scenario import CompiledScenario
-from twin.engine.shop_kernel import GROUP_ROW, SENSOR_ROW, apply_jump
+from twin.engine.shop_kernel import UNSETTLED, WITH_OUTPUTS, apply_jump, refresh_briefly, resting_position
+from twin.engine.shop_tables import WHERE, tables_of
 from twin.engine.state import PlantState
 from twin.engine.streams import Stream
 from twin.engine.timelines import Timeline
@@ -21,7 +22,6 @@ from twin.modelling.operations import Process
 
 _DRAWS_PER_REPEAT = 2**32  # keeps a repeated sample's draws apart from those of every batch
 _STREAMS_KEPT = 256
-_WHERE = "the plant's operations"  # for error messages
 
 
 class Host(Protocol):
@@ -61,9 +61,10 @@ class Shop:
         self._plant_state = twin.plant_state
         self._compiled = twin.compiled
         self._places = twin.compiled.model.index
-        self._tallies = {name: column for column, name in enumerate(twin.compiled.code.tallies)}
+        self._first_output = len(self._places) - len(twin.compiled.model.outputs)
+        self._tables = tables_of(twin.compiled)
         self._streams: dict[str, Stream] = {}
-        self._tag_tables: dict[tuple[str, ...], tuple[list[str], np.ndarray]] = {}
+        self._freshness = UNSETTLED  # of the values, at the tick `settled_at` of the timeline
         # The kernel's own rows. A memoryview is quicker than an array, for one entry.
         self._values: Any = twin.plant_state.arrays.values[replica].data
         self._totals: Any = twin.plant_state.arrays.totals[replica].data
@@ -72,7 +73,7 @@ class Shop:
     @property
     def time(self) -> float:
         """Seconds since the start of the run."""
-        return self.clock.time
+        return self.clock.tick / TICKS_PER_SECOND
 
     def wait(self, duration: float) -> simpy.Event:
         """Let time pass, as in `yield shop.wait(60)`.
@@ -118,15 +119,18 @@ class Shop:
 
     def __getitem__(self, name: str) -> float:
         """A signal's or parameter's true value, now."""
-        self._bring_up_to_now()
-        try:
-            return self._values[self._places[name]]
-        except KeyError:
-            raise unknown("signal", name, self._places, _WHERE) from None
+        place = self._places.get(name)
+        if place is None:
+            raise unknown("signal", name, self._places, WHERE)
+        if place >= self._first_output:
+            self._bring_outputs_up_to_now()
+        elif self._timeline.settled_at != self.clock.tick:
+            self._bring_up_to_now()
+        return self._values[place]
 
     def truth(self) -> dict[str, float]:
         """Return the true value of every signal and parameter, now, by name."""
-        self._bring_up_to_now()
+        self._bring_outputs_up_to_now()
         return self._plant_state.truth(self._replica)
 
     def set(self, values: Mapping[str, float]) -> None:
@@ -140,11 +144,11 @@ class Shop:
         targets = self._compiled.targets
         for name, value in values.items():
             if name not in places:
-                raise unknown("signal", name, places, _WHERE)
+                raise unknown("signal", name, places, WHERE)
             self._values[places[name]] = value
             if name in targets:
                 self._plant_state.arrays.target_states["base"][self._replica, targets.index(name)] = value
-        self._plant_state.refresh(self._replicas)
+        self._freshness = refresh_briefly(self._plant_state.packed.block, self._replica, self.clock.tick)
 
     def jump(self, counter: str) -> None:
         """Apply one of the model's jumps to the states, and raise its counter by 1.
@@ -154,7 +158,8 @@ class Shop:
         """
         self._bring_up_to_now()
         jumps = compile_jumps(self._compiled.plant)
-        require("jump", counter, jumps, _WHERE)
+        if counter not in jumps:
+            raise unknown("jump", counter, jumps, WHERE)
         model = self._compiled.model
         after = np.empty(len(model.states))
         if not apply_jump(self._plant_state.packed.block, self._replica, jumps[counter].address, after):
@@ -172,11 +177,8 @@ class Shop:
                 scored against the batch's first samples.
             repeat: How many times this batch has been sampled before, so that each sample has its own noise.
         """
-        self._bring_up_to_now()
-        asked = tuple(tags)
-        if asked not in self._tag_tables:
-            self._tag_tables[asked] = _tag_table(self._compiled, asked)
-        enabled, table = self._tag_tables[asked]
+        self._bring_outputs_up_to_now()
+        enabled, table = self._tables.of_tags(tuple(tags))
         results = self._plant_state.sample(self._replica, table, batch + repeat * _DRAWS_PER_REPEAT)
         self._timeline.samples.add(batch, enabled, results)
 
@@ -206,15 +208,12 @@ class Shop:
         Returns:
             Its value, in its own unit.
         """
-        require("input", name, self._compiled.inputs, _WHERE)
-        row = self._compiled.input_row(name)
-        state = self._plant_state.arrays.actuator_states[self._replica, row]
-        if state["stuck"]:
+        rows = self._tables.input_rows
+        if name not in rows:
+            raise unknown("input", name, rows, WHERE)
+        if self._plant_state.arrays.actuator_states["stuck"].item(self._replica, rows[name]):
             return self[name]
-        goal = state["gain"] * state["command"] + state["bias"]
-        goal += state["size_error"] * (goal - state["size_origin"])
-        signal = self._compiled.inputs[name]
-        return float(min(max(goal, signal.low), signal.high))
+        return resting_position(self._plant_state.packed.block, self._replica, rows[name])
 
     def add(self, total: str, amount: float) -> None:
         """Add an amount to one of the plant's tallies, at once.
@@ -226,13 +225,14 @@ class Shop:
         Raises:
             SimulationError: If the amount is not finite.
         """
-        if total not in self._tallies:
-            raise unknown("tally", total, self._tallies, _WHERE)
+        columns = self._tables.tally_columns
+        if total not in columns:
+            raise unknown("tally", total, columns, WHERE)
         self._bring_up_to_now()
         if not math.isfinite(amount):
             when = f"at {spell(self.time)}, with seed {self._seed}"
-            raise SimulationError(f"{_WHERE} added {amount} to the tally '{total}' {when}. Check how it is computed.")
-        self._totals[self._tallies[total]] += float(amount)
+            raise SimulationError(f"{WHERE} added {amount} to the tally '{total}' {when}. Check how it is computed.")
+        self._totals[columns[total]] += float(amount)
 
     def record(self, table: str, row: Mapping[str, float]) -> None:
         """Add a row to a table of the run file. Nothing happens if the run is not recorded.
@@ -262,25 +262,25 @@ class Shop:
         self._timeline.end = self.clock.tick
 
     def _bring_up_to_now(self) -> None:
-        """Once an instant is enough, since whatever changes the plant also refreshes its outputs."""
+        """Once an instant is enough, since whatever changes the plant also refreshes it."""
         timeline = self._timeline
         now = self.clock.tick
         if timeline.settled_at == now:
             return
         if timeline.is_halted:  # Python is closing the process, whose `finally` must not reach the replica's next run
             raise GeneratorExit
-        self._plant_state.settle(self._replicas)
-        self._plant_state.refresh(self._replicas)
+        plant_state = self._plant_state
+        freshness = UNSETTLED
+        if now % self._compiled.step == 0:  # a batch has been brought to such a tick already
+            freshness = refresh_briefly(plant_state.packed.block, self._replica, now)
+        if freshness == UNSETTLED:
+            plant_state.settle(self._replicas)
+            freshness = refresh_briefly(plant_state.packed.block, self._replica, now)
+        self._freshness = freshness
         timeline.settled_at = now
 
-
-def _tag_table(compiled: CompiledScenario, tags: Sequence[str]) -> tuple[list[str], np.ndarray]:
-    """Those of some tags that are enabled, and the table from which the kernel samples them."""
-    instruments = compiled.instruments
-    for tag in tags:
-        require("tag", tag, compiled.scenario.sensors, _WHERE)
-    enabled = [tag for tag in tags if tag in compiled.sensors]
-    table = np.empty((len(enabled), 2), np.int64)
-    table[:, GROUP_ROW] = [instruments.group_row(compiled.sensors[tag].group) for tag in enabled]
-    table[:, SENSOR_ROW] = [instruments.rows[tag] for tag in enabled]
-    return enabled, table
+    def _bring_outputs_up_to_now(self) -> None:
+        self._bring_up_to_now()
+        if self._freshness != WITH_OUTPUTS:
+            self._plant_state.refresh(self._replicas)
+            self._freshness = WITH_OUTPUTS

@@ -30,7 +30,7 @@ from twin.engine.clock import Turn
 from twin.engine.cohorts import Cohort, mask_of, stretches
 from twin.engine.compiled_scenario import CompiledScenario
 from twin.engine.layout import ENDLESS
-from twin.engine.own_clocks import OwnClocksState
+from twin.engine.own_clocks import OwnClocksState, OwnTimeline
 from twin.engine.remarking import opening_remarks, remarks_of, report_remarks
 from twin.engine.shop import Shop
 from twin.engine.state import PlantState
@@ -386,7 +386,7 @@ class Twin:
         if not self._needs_own_clocks():
             self.timelines.append(Timeline(replicas, end))
             return PlantState(self.compiled, self.timelines[0].clock, self.seeds)
-        self.timelines.extend(Timeline(range(replica, replica + 1), end) for replica in replicas)
+        self.timelines.extend(OwnTimeline(replica, end) for replica in replicas)
         return OwnClocksState(self.compiled, self.timelines, self.seeds)
 
     def _needs_own_clocks(self) -> bool:

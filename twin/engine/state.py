@@ -263,7 +263,7 @@ class PlantState:
     def sample(self, replica: int, tags: np.ndarray, draw: int) -> np.ndarray:
         """Measure a table of on-demand tags in a settled replica. The results are as `Samples.add` takes them."""
         results = np.empty((2, len(tags)))
-        polled_room = self.compiled.start.in_transit.shape[1]
+        polled_room = self.compiled.instruments.most_polled_in_transit
         while not shop_kernel.sample_tags(self.packed.block, replica, tags, draw, polled_room, results):
             self._grow_transit(len(tags))
         self._observed_at = min(self._observed_at, self.clock.tick - 1)  # a reading may arrive at once

@@ -28,7 +28,7 @@ class Stream:
     """
 
     def __init__(self, seed: int, name: str) -> None:
-        self._key = keys([seed], [name])[0, 0]
+        self._key = _signed_key(_as_signed(seed), _as_signed(_hash(name)))
 
     def uniform(self, index: int, low: float = 0.0, high: float = 1.0) -> float:
         """Draw from a uniform distribution.
@@ -41,7 +41,7 @@ class Stream:
         Returns:
             A number between `low` and `high`.
         """
-        return low + (high - low) * uniform(self._key, index)
+        return low + (high - low) * _signed_uniform(self._key, index)
 
     def normal(self, index: int, mean: float = 0.0, sigma: float = 1.0) -> float:
         """Draw from a Gaussian distribution.
@@ -54,7 +54,7 @@ class Stream:
         Returns:
             The number drawn.
         """
-        return mean + sigma * normal(self._key, index)
+        return mean + sigma * _signed_normal(self._key, index)
 
     def exponential(self, index: int, mean: float) -> float:
         """Draw the wait for the next of some independent events.
@@ -66,7 +66,7 @@ class Stream:
         Returns:
             The wait, in the unit of `mean`.
         """
-        return -mean * math.log(uniform(self._key, index))
+        return -mean * math.log(_signed_uniform(self._key, index))
 
 
 def keys(seeds: Sequence[int], names: Sequence[str]) -> np.ndarray:
@@ -85,10 +85,14 @@ def _hash(name: str) -> int:
 def _key_table(seeds: np.ndarray, hashes: np.ndarray) -> np.ndarray:
     table = np.empty((len(seeds), len(hashes)), np.uint64)
     for row in range(len(seeds)):
-        mixed_seed = _mix(seeds[row] + _INCREMENT)
         for column in range(len(hashes)):
-            table[row, column] = _mix(mixed_seed ^ hashes[column])
+            table[row, column] = _key(seeds[row], hashes[column])
     return table
+
+
+@lean
+def _key(seed: np.uint64, name_hash: np.uint64) -> np.uint64:
+    return _mix(_mix(seed + _INCREMENT) ^ name_hash)
 
 
 @lean
@@ -163,3 +167,25 @@ def _normal_tail(bits: np.uint64) -> float:
         bits = _random_bits(bits, 2)
         excess = -math.log(_fraction(bits)) / _TAIL_START
     return _TAIL_START + excess
+
+
+# A `Stream` holds its key's bits as a signed integer, since Numba takes one from Python several times sooner.
+
+
+def _as_signed(bits: int) -> int:
+    return int(bits) - 2**64 if bits >= 2**63 else int(bits)
+
+
+@lean
+def _signed_key(seed: int, name_hash: int) -> np.int64:
+    return np.int64(_key(np.uint64(seed), np.uint64(name_hash)))
+
+
+@lean
+def _signed_uniform(key: int, index: int) -> float:
+    return uniform(np.uint64(key), index)
+
+
+@lean
+def _signed_normal(key: int, index: int) -> float:
+    return normal(np.uint64(key), index)

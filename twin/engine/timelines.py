@@ -45,10 +45,7 @@ class Timeline:
 
     def wind(self, last: int) -> None:
         """Move the clock on to the tick `last`, or to the end if that comes first. No event may be due by then."""
-        remaining = min(last, self.end) - self.clock.tick
-        if remaining > 0:  # SimPy's time moves only from event to event
-            self.clock.after(remaining, Turn.RECORDER)
-            self.clock.step()
+        self.clock.tick = max(self.clock.tick, min(last, self.end))
 
     def halt(self) -> None:
         """Stop for good."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import cached_property, lru_cache
 from typing import Any, Self
 
-from twin.base.errors import InputError
+from twin.base.errors import InputError, require
 from twin.engine.compiled_scenario import CompiledScenario
 from twin.environments.divergence import CostliestStep, costliest_step
 from twin.environments.starts import Values
@@ -69,9 +69,16 @@ class Problem:
     def _randomised(self, scenario: Scenario, shares: Mapping[str, float]) -> Scenario:
         steps = [_random_step(name, share) for name, share in shares.items()]
         others = scenario.to_table().get("disturbances", [])
+        plant = plant_of(scenario)
+        for name in shares:
+            require(
+                "disturbance or parameter",
+                name,
+                names_of([*plant.model.disturbances, *plant.model.constants]),
+                "randomise",
+            )
         randomised = load_scenario(scenario, {"disturbances": steps + others})
         _warn_of_zeros(randomised, shares)
-        plant = plant_of(scenario)
         if plant.operations is None:
             return randomised
         parameters = names_of(plant.model.constants)

@@ -31,3 +31,8 @@ def test_a_count_can_be_random():
 def test_a_factor_on_zero_is_warned_of():
     with pytest.warns(UserWarning, match="'spare' is 0"):
         twin.Environment(QUIET, randomise={"spare": 0.1})
+
+
+def test_a_misspelt_parameter_is_blamed_on_randomise():
+    with pytest.raises(twin.InputError, match=r"^randomise: unknown .* 'growht'.*'growth'"):
+        twin.Environment(QUIET, randomise={"growht": 0.1})
