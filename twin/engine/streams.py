@@ -177,8 +177,8 @@ def _as_signed(bits: int) -> int:
 
 
 @lean
-def _signed_key(seed: int, name_hash: int) -> np.int64:
-    return np.int64(_key(np.uint64(seed), np.uint64(name_hash)))
+def _signed_key(seed: int, name_hash: int) -> int:
+    return int(np.int64(_key(np.uint64(seed), np.uint64(name_hash))))
 
 
 @lean
