@@ -2,7 +2,9 @@
 
 import sys
 import warnings
-from contextlib import redirect_stdout, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
@@ -43,7 +45,8 @@ def watch(
     """Record a running plant and name its suspect sensors. It only reads."""
     length = None if duration is None else options.seconds_of("--duration", duration)
     stream = sys.stderr if json else sys.stdout
-    with redirect_stdout(sys.stderr), warnings.catch_warnings():  # what a plug-in prints must not spoil --json
+    printer = ThreadPoolExecutor(1)  # a terminal that is held up, or has gone, must not stop the recording
+    with printer, redirect_stdout(sys.stderr), warnings.catch_warnings():  # a plug-in's prints must not spoil --json
         warnings.showwarning = _print_warning
         run = twin.watch(
             address,
@@ -54,7 +57,7 @@ def watch(
             out=out,
             force=force,
             web=web,
-            on_event=lambda event: _print_event(event, stream),
+            on_event=partial(printer.submit, _print_event, stream),
         )
     if json:
         print_json(_summary(run))
@@ -62,7 +65,7 @@ def watch(
         _print_summary(run, out)
 
 
-def _print_event(event: "Event", stream: TextIO) -> None:
+def _print_event(stream: TextIO, event: "Event") -> None:
     line = event.note
     if event.category == "failure":
         line = f"The {event.kind} '{event.target}' failed: {line.rstrip('.')}. The recording goes on."
@@ -72,8 +75,7 @@ def _print_event(event: "Event", stream: TextIO) -> None:
         label = "cleared"
     else:
         label = "note" if event.category == "remark" else "ALARM"
-    with suppress(OSError):  # a terminal that has gone must not end the recording
-        print(f"{_clock(event.end)}  {label:7}  {line}", file=stream, flush=True)
+    print(f"{_clock(event.end)}  {label:7}  {line}", file=stream, flush=True)
 
 
 def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:

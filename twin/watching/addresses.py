@@ -79,7 +79,7 @@ class Request(NamedTuple):
 def address_of(place: Place, options: ModbusOptions, where: str) -> Address:
     """A place of the map, with the defaults of its `[modbus]` table filled in."""
     if place.reference is not None:
-        table, first = _referred_to(place.reference, where)
+        table, first = referred_to(place.reference, where)
     elif place.address is not None:
         table = place.table or options.table
         first = place.address
@@ -113,7 +113,7 @@ def requests_for(addresses: Iterable[Address], options: ModbusOptions) -> list[R
     return requests
 
 
-def _referred_to(reference: int, where: str) -> tuple[str, int]:
+def referred_to(reference: int, where: str) -> tuple[str, int]:
     """The table and the address of a reference such as 40001 or 400001."""
     digits = str(reference)
     if len(digits) in _REFERENCE_DIGITS and digits[0] in _TABLE_OF_DIGIT and 1 <= int(digits[1:]) <= _ADDRESSES:

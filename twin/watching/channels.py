@@ -15,6 +15,7 @@ from twin.modelling.instruments import Sensor
 from twin.modelling.signals import Signal
 from twin.records.bad_values import OVERFLOW, is_well_known
 from twin.records.units import UNCHANGED, Conversion, assumption_in, conversion
+from twin.watching.addresses import referred_to
 from twin.watching.endpoints import MODBUS
 from twin.watching.maps import Entry, LoadedWatchMap, Place, Seconds
 from twin.watching.source import Point, Sample
@@ -138,7 +139,7 @@ class Wiring:
         self.commanded = set(self._map.controls)
         for section, entries in (("tags", self._map.tags), ("controls", self._map.controls)):
             self.channels += [self._channel(section, name, entry) for name, entry in entries.items()]
-        self.clock_point = self._add_if_readable("clock", self._map.clock)
+        self.clock_point = None if self._map.clock is None else self._add("clock", self._map.clock)
 
     def _channel(self, section: str, name: str, entry: Entry) -> Channel:
         key = f"{section}.{name}"
@@ -157,8 +158,8 @@ class Wiring:
             tag=self.tags.index(name) if is_recorded else None,
             timing=self._timing(name, entry) if sensor else self._timing_of_command(),
             value_point=self._add(key, entry),
-            quality_point=self._add_if_readable(f"{key}.quality", _beside(entry, entry.quality)),
-            age_point=self._add_if_readable(f"{key}.age", _beside(entry, entry.age)),
+            quality_point=self._add_beside(f"{key}.quality", entry.quality, entry),
+            age_point=self._add_beside(f"{key}.age", entry.age, entry),
             change=self._change(key, entry, signal),
             is_whole="int" in number_type,
             bad_codes=_spellings([*self._map.bad_values, *entry.bad_values], number_type),
@@ -215,12 +216,20 @@ class Wiring:
         self.points.append(Point(where, place))
         return len(self.points) - 1
 
-    def _add_if_readable(self, key: str, place: Place | None) -> int | None:
-        """OPC UA brings a quality and a time with each value, so it can do without those of a Modbus map."""
-        is_optional = not self._is_modbus and key != "clock"
-        if place is None or (is_optional and place.node is None):
+    def _add_beside(self, key: str, place: Place | None, entry: Entry) -> int | None:
+        """A quality or an age is in its entry's unit and table, unless it says otherwise.
+
+        OPC UA brings both with each value, so it can do without those of a Modbus map.
+        """
+        if place is None or (place.node is None and not self._is_modbus):
             return None
-        return self._add(key, place)
+        inherited: dict[str, object] = {"unit_id": entry.unit_id, "byte_order": entry.byte_order}
+        if place.reference is None and entry.reference is not None:
+            inherited["table"], _ = referred_to(entry.reference, f"{self._source}: {key}")
+        elif place.reference is None:
+            inherited["table"] = entry.table
+        missing = {name: value for name, value in inherited.items() if getattr(place, name) is None}
+        return self._add(key, place.model_copy(update=missing))
 
 
 def number_in(sample: Sample, place: Place) -> float:
@@ -233,16 +242,6 @@ def number_in(sample: Sample, place: Place) -> float:
 def seconds_in(sample: Sample, place: Seconds) -> float:
     """The time that a sample counts, or NaN if it is not good."""
     return sample.value * place.scale if sample.quality == GOOD else math.nan
-
-
-def _beside(entry: Entry, place: Place | None) -> Place | None:
-    """A quality or an age is in its value's unit and table, unless it says otherwise."""
-    if place is None:
-        return None
-    inherited: dict[str, object] = {"unit_id": entry.unit_id, "byte_order": entry.byte_order}
-    if place.reference is None:
-        inherited["table"] = entry.table
-    return place.model_copy(update={key: value for key, value in inherited.items() if getattr(place, key) is None})
 
 
 def _spellings(codes: Sequence[float], number_type: str) -> frozenset[float]:

@@ -12,7 +12,7 @@ from twin.control.estimator_runner import EstimatorRunner
 from twin.control.events import SUSPECT, Event
 from twin.control.protocols import Estimate, Failure, View
 from twin.replaying.views import HeldViews
-from twin.watching.alarms import QUIET_PERIODS, Alarms, remark
+from twin.watching.alarms import QUIET_PERIODS, Alarms, alarm, remark
 from twin.watching.parts import Parts, Team, failure_of
 from twin.watching.scanning import Scan
 from twin.watching.starting import starting_values
@@ -96,6 +96,7 @@ class Estimation:
         self._ask_agent = ask_agent
         self._is_batch_plant = parts.twin.compiled.plant.batch
         self._has_started = False
+        self._must_start = True
         self._stretch: _Stretch | None = None
         self._suspects: dict[str, tuple[str, ...]] = {}  # by estimator
         self._alarms = Alarms(QUIET_PERIODS * parts.twin.period)
@@ -106,7 +107,9 @@ class Estimation:
         if not (follows_on and scan.follows_on):
             self._stretch = None
             self._suspects.clear()
-        if self._stretch is None and scan.is_linked:
+            self._must_start = True
+        if self._must_start and scan.is_linked:
+            self._must_start = False
             self._start(scan)
         if self._stretch is not None:
             if self._is_batch_plant:
@@ -120,8 +123,13 @@ class Estimation:
             who = "The agent and any estimators" if self._parts.agent_name else "The estimators"
             self._tell(remark(scan.time, f"{who} start afresh, since they have not seen what the plant did."))
         self._has_started = True
-        team = self._parts.new_team(starting_values(self._parts.twin.compiled, scan))
-        self._stretch = _Stretch(self._parts, team, scan)
+        try:
+            team = self._parts.new_team(starting_values(self._parts.twin.compiled, scan))
+            self._stretch = _Stretch(self._parts, team, scan)
+        except BaseException as error:
+            sentence = f"The estimators and any agent could not be built: {failure_of(error).reason}."
+            self._tell(alarm(scan.time, "unbuilt", "the estimators", f"{sentence} The recording goes on without them."))
+            return
         self._stretch.take_commands(scan)
 
     def _follow_periods(self, stretch: _Stretch, scan: Scan) -> None:

@@ -12,6 +12,7 @@ from twin.watching.workers import start_thread
 _SHORTEST_WAIT = 0.01  # s on the wall clock from one poll to the next
 _FIRST_RETRY = 0.1  # s; each wait is twice the last
 _LONGEST_RETRY = 1.0  # s
+_IDLE = 5.0  # s between polls
 
 
 class Poller:
@@ -22,6 +23,7 @@ class Poller:
         self._scanner = scanner
         self._stop = threading.Event()
         self._is_connected = False
+        self._last_read = time.monotonic()
         self._thread: threading.Thread | None = None
 
     def first_samples(self, url: str, points: Sequence[Point], patience: float) -> Sequence[Sample]:
@@ -90,9 +92,18 @@ class Poller:
         self._is_connected = False
 
     def _read(self) -> Sequence[Sample]:
-        if not self._is_connected:
-            self._source.connect()
-            self._is_connected = True
+        """Many devices close a connection that has been idle. That is no lost link, if a new one is answered."""
+        was_idle = time.monotonic() - self._last_read > _IDLE
+        self._last_read = time.monotonic()
+        if self._is_connected:
+            try:
+                return self._source.read()
+            except LinkError:
+                if not was_idle:
+                    raise
+                self._disconnect()
+        self._source.connect()
+        self._is_connected = True
         return self._source.read()
 
     def _wait(self) -> float:

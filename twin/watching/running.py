@@ -51,7 +51,7 @@ def watch(
     out: str | Path | None = None,
     force: bool = False,
     web: int | None = None,
-    on_event: Callable[[Event], None] | None = None,
+    on_event: Callable[[Event], object] | None = None,
     stop: threading.Event | None = None,
 ) -> Run:
     """Record a running plant over Modbus TCP or OPC UA, and run estimators and a shadow agent beside it.
@@ -71,7 +71,7 @@ def watch(
         force: Whether to replace `out` if it exists. The old file stays until the watch has ended.
         web: A port on 127.0.0.1 for a control room's page, which has no actions. With 0, a free one is picked.
         on_event: A function that is called with each alarm and remark, once it is in the file. The event's `note` is
-            a sentence, and its `target` is the tag. The first remark gives the page's address.
+            a sentence, and its `target` is the tag. The first remark gives the page's address. It should return soon.
         stop: A `threading.Event` that another thread sets to end the watch.
 
     Returns:

@@ -46,7 +46,7 @@ class Session:
         parts: Parts,
         recording: Recording,
         displays: Sequence[Callable[[News], None]],
-        on_event: Callable[[Event], None],
+        on_event: Callable[[Event], object],
         stop: threading.Event,
     ) -> None:
         self._recording = recording

@@ -34,13 +34,15 @@ class Shadow:
         if decision.team.agent is not self._agent:
             self._agent = decision.team.agent
             self._remarks = Remarks(self._agent)
+        sentences = []
         try:
             failure = self._decide(decision)
+            sentences = self._remarks.take()
         except BaseException as error:
             failure = failure_of(error)
         if failure is not None:
             self._tell(Event(now, now, "failure", "agent", self._name, note=str(failure.reason)))
-        for sentence in self._remarks.take():
+        for sentence in sentences:
             self._tell(Event(now, now, "remark", "agent", self._name, note=sentence))
 
     def _decide(self, decision: Decision) -> Failure | None:

@@ -57,8 +57,9 @@ def test_one_bit_of_a_long_word_gives_the_quality():
     assert read(entry, level_1=20.0, level_1_quality=2**63 + 1)[1] == "bad"
 
 
-def test_a_quality_lies_in_the_unit_and_table_of_its_value():
-    polled = Polled({"level_1": AT | {"table": "input", "unit_id": 7, "quality": {"address": 2, "good": 0}}})
+@pytest.mark.parametrize("where", [{"address": 0, "table": "input"}, {"reference": 30001}])
+def test_a_quality_lies_in_the_unit_and_table_of_its_value(where):
+    polled = Polled({"level_1": where | {"unit_id": 7, "quality": {"address": 2, "good": 0}}})
     place = polled.wiring.points[1].place
     assert (place.table, place.unit_id) == ("input", 7)
 

@@ -16,7 +16,7 @@ import tomli_w
 
 import twin
 from tests.twin.watching.devices import PATIENCE, Device
-from twin.watching import session, workers
+from twin.watching import polling, session, workers
 
 TAGS = ["level_1", "level_2", "flow_1", "flow_2", "level_setpoint"]
 MAP = {
@@ -133,7 +133,7 @@ def test_a_restarted_plant_leaves_a_gap_and_new_estimators_go_on():
             times[-1].append(view.time)
             return {"seen": view["level_1"]}
 
-    with Tanks({11: down, 13: lambda plant: (up(plant), plant.restart())}) as plant:
+    with Tanks({11: down, 14: lambda plant: (up(plant), plant.restart())}) as plant:
         run = twin.watch(plant.url, MAP, estimators=[Clocked], duration=25)
     ((start, end),) = alarms(run, "gap")[["time", "end"]].to_numpy().tolist()
     assert (start, len(alarms(run, "lost")), len(alarms(run, "jump"))) == (9, 1, 1)
@@ -188,6 +188,29 @@ def test_failing_parts_are_told_of_once_and_stop_nothing():
         "it called exit(3)",
     ]
     assert len(run.readings.query("tag == 'level_1'")) == 10
+
+
+def test_an_estimator_that_cannot_be_built_again_does_not_stop_the_recording():
+    class Once:
+        built = 0
+
+        def __init__(self, briefing):
+            Once.built += 1
+            assert Once.built == 1
+
+        def update(self, view):
+            return None
+
+    with Tanks() as plant:
+        run = twin.watch(plant.url, MAP, estimators=[Once], duration=5)
+    assert (run.complete, run.duration, len(alarms(run, "unbuilt"))) == (True, 5, 1)
+
+
+def test_a_connection_that_was_closed_while_idle_is_no_lost_link(monkeypatch):
+    monkeypatch.setattr(polling, "_IDLE", 0)
+    with Tanks({3: down, 4: up}) as plant:
+        run = twin.watch(plant.url, MAP, duration=5)
+    assert run.events.query("category == 'alarm'").empty
 
 
 def test_an_estimator_that_hangs_loses_no_reading_and_what_it_missed_is_said(monkeypatch):
