@@ -6,6 +6,7 @@ from twin.base.errors import InputError
 
 TICKS_PER_SECOND = 1000
 
+_FEW_SECONDS = 5.0
 _MINUTE = 60.0  # s
 _HOUR = 3600.0  # s
 _DAY = 86400.0  # s
@@ -64,6 +65,11 @@ def roughly(time: float) -> str:
     if time > _HOUR:
         time = _MINUTE * round(time / _MINUTE)
     return spell(time)
+
+
+def briefly(time: float) -> str:
+    """As `roughly`, for a time that was measured: past a few seconds, it has no fraction."""
+    return roughly(round(time) if time > _FEW_SECONDS else time)
 
 
 def _parse(written: str) -> float:

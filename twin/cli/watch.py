@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TextIO
 from typer import Argument, Option
 
 import twin
-from twin.base.durations import roughly
+from twin.base.durations import briefly
 from twin.cli import options
 from twin.cli.terminal import print_json, print_table
 
@@ -125,7 +125,7 @@ def _print_summary(run: "Run", out: Path) -> None:
 
     counts = _reading_counts(run)
     good = sum(count["good"] for count in counts.values())
-    print(f"\nWatched {roughly(run.duration)}: {good:,} good readings of {len(counts)} tags.")
+    print(f"\nWatched {briefly(run.duration)}: {good:,} good readings of {len(counts)} tags.")
     if unread := [tag for tag, count in counts.items() if not count["good"]]:
         print(f"No good reading came from {', '.join(unread)}.")
     print()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from twin.base.durations import roughly
+from twin.base.durations import TICKS_PER_SECOND, briefly
 from twin.control.events import ALARM, GAP
 from twin.report.comparisons import Listing, as_table, outline_of
 from twin.report.page import COLOURS, Block, Figure, Section, Text
@@ -15,6 +15,7 @@ from twin.runfile.recorded import RecordedRun
 SHADOW = "shadow"
 """The table of what the agent would have commanded."""
 
+_HALF_TICK = 0.5 / TICKS_PER_SECOND  # s
 _SHADOW_WORDS = (
     "The agent was shown the plant's readings and real commands, and was never obeyed. Each proposal is thus its next "
     "move from where the plant was. That shows where it disagrees, but not whether it would have done better: "
@@ -46,15 +47,15 @@ def shadow_differences(run: RecordedRun) -> dict[str, dict[str, float]]:
     proposals = run.records(SHADOW)
     times = proposals["time"].to_numpy()
     before, after = _commands_around(run, times)
-    is_known = np.isfinite(before) & np.isfinite(after)
+    is_known = (before >= 0) & (after >= 0)
     if not is_known.any():
         return {}
     found = {}
     for control in run.header.controls:
         commands = run.actions[control].to_numpy()
-        next_commands = commands[after[is_known].astype(int)]
+        next_commands = commands[after[is_known]]
         differences = proposals[control].to_numpy()[is_known] - next_commands
-        moves = next_commands - commands[before[is_known].astype(int)]
+        moves = next_commands - commands[before[is_known]]
         found[control] = {
             "proposals": len(differences),
             "mean_difference": float(differences.mean()),
@@ -86,27 +87,24 @@ def watch_sections(run: RecordedRun, trends: Trends) -> list[Section]:
 
 
 def _commands_around(run: RecordedRun, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of `actions` that hold the plant's commands before and after each proposal, or NaN if one is unknown.
+    """For each proposal, the rows of `actions` before and after the plant's own turn. An unknown row is negative.
 
-    A batch's proposal is made when the plant's command is first seen. Any other stands beside the command that is in
-    force one period later, by when the plant's own controller has had its turn.
+    That turn comes within a period of the proposal. In a batch plant, it is what prompted the proposal.
     """
     action_times = run.actions["time"].to_numpy()
-    period = run.header.details["watch"]["agent_period_s"]
-    if period is None:
-        after = np.searchsorted(action_times, times, side="right") - 1.0
-        return np.where(after > 0, after - 1, np.nan), after
-    before = np.searchsorted(action_times, times, side="right") - 1.0
-    after = np.searchsorted(action_times, times + period, side="right") - 1.0
-    for gap in [*gaps(run), {"start_s": run.duration, "end_s": math.inf}]:
-        after[(times + period > gap["start_s"]) & (times < gap["end_s"])] = np.nan
+    period = run.header.details["watch"]["agent_period_s"] or 2 * _HALF_TICK
+    ends = times + period - _HALF_TICK
+    before = np.searchsorted(action_times, times - _HALF_TICK) - 1
+    after = np.searchsorted(action_times, ends) - 1
+    for gap in [*gaps(run), {"start_s": run.duration + 2 * _HALF_TICK, "end_s": math.inf}]:
+        after[(ends > gap["start_s"]) & (times <= gap["end_s"])] = -1
     return before, after
 
 
 def _suspect_table(run: RecordedRun) -> Listing:
     rows = []
     for entry in suspects(run):
-        times = [roughly(entry["first_s"]), roughly(entry["last_s"])]
+        times = [briefly(entry["first_s"]), briefly(entry["last_s"])]
         rows.append([entry["tag"], entry["estimator"], *times, round(100 * entry["share"], 1)])
     return Listing("Suspect sensors", ["tag", "named by", "first", "last", "% of updates"], rows)
 
@@ -114,7 +112,7 @@ def _suspect_table(run: RecordedRun) -> Listing:
 def _gap_table(run: RecordedRun) -> Listing:
     rows = []
     for gap in gaps(run):
-        rows.append([roughly(gap["start_s"]), roughly(gap["end_s"]), roughly(gap["end_s"] - gap["start_s"])])
+        rows.append([briefly(gap["start_s"]), briefly(gap["end_s"]), briefly(gap["end_s"] - gap["start_s"])])
     return Listing("Gaps in the record", ["from", "to", "length"], rows)
 
 

@@ -36,3 +36,9 @@ class Alarms:
                 del self._last_seen[kind, tag]
                 events.append(alarm(time, cleared(kind), tag, f"'{tag}' is {cleared(kind)}."))
         return events
+
+    def clear(self, time: float, reason: str) -> list[Event]:
+        """End every alarm now. `reason` is a clause."""
+        ended = self._last_seen
+        self._last_seen = {}
+        return [alarm(time, cleared(kind), tag, f"'{tag}' is {cleared(kind)}, {reason}.") for kind, tag in ended]

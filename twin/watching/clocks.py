@@ -3,7 +3,7 @@
 import math
 from typing import Protocol
 
-from twin.base.durations import roughly
+from twin.base.durations import briefly
 
 _SPEED_WINDOW = 0.25  # s on the wall clock, over which the speed is measured
 _SETBACK = 1.0  # s that a clock may go back, as when it is trimmed, before it has started again
@@ -96,10 +96,10 @@ class PlantClock:
 
     def _fault_in(self, step: float, wall: float) -> str:
         if step < -_SETBACK:
-            return f"went back by {_length(-step)}"
+            return f"went back by {briefly(-step)}"
         explained = max(self.speed, 1.0) * (wall - self._wall_then + _CATCHING_UP)
         if step > max(_JUMP_FACTOR * explained, _SMALLEST_JUMP):
-            return f"jumped ahead by {_length(step)}"
+            return f"jumped ahead by {briefly(step)}"
         return ""
 
     def _start_again(self, reading: float, wall: float) -> None:
@@ -119,7 +119,3 @@ class PlantClock:
             return
         measured = (reading - first_reading) / (wall - first_wall)
         self.speed = measured if math.isinf(self.speed) else max(measured, self.speed / 2)
-
-
-def _length(seconds: float) -> str:
-    return roughly(round(seconds))

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -38,30 +38,42 @@ class Decision(NamedTuple):
 class _Stretch:
     """One team's unbroken time with the plant. To the team it is a run, whose time starts at 0.
 
+    It starts at a whole control period of the plant's own clock, since that is when a simulated controller decides.
+
     Attributes:
         team: The estimators and the agent.
-        start: The tick of the watch at which it began.
-        due: The tick of the next call of each estimator, and then that of the agent if there is one.
+        commands: The last commands that the team was given.
     """
 
     def __init__(self, parts: Parts, team: Team, first: Scan) -> None:
         self.team = team
-        self.start = ticks(first.time)
+        now = ticks(first.time)
+        into_period = 0 if math.isnan(first.plant_clock) else ticks(first.plant_clock) % ticks(parts.period)
+        self._start = now - into_period
         periods = [runner.period for runner in team.runners]
+        self._callees: list[EstimatorRunner | None] = [*team.runners]
         if team.agent is not None:
             periods.append(parts.period)
-        self.periods = [max(ticks(period), 1) for period in periods]
-        self.due = [self.start] * len(periods)
+            self._callees.append(None)
+        self._periods = [max(ticks(period), 1) for period in periods]
+        self._due = [self._start + math.ceil(into_period / period) * period for period in self._periods]
         self.commands: Mapping[str, float] = {}
         self._views = HeldViews(parts.twin, team.runners)
         self._sensor_count = len(parts.twin.compiled.tags)
         self._stale_after = first.stale_after
 
+    def calls_until(self, last_tick: int) -> Iterator[tuple[int, EstimatorRunner | None]]:
+        """Each call that is due, with its tick. The estimators come in order, and then the agent, as None."""
+        while (tick := min(self._due)) <= last_tick:
+            place = self._due.index(tick)
+            self._due[place] += self._periods[place]
+            yield tick, self._callees[place]
+
     def take_readings(self, scan: Scan) -> None:
         """Hand over the readings of a scan that were sampled since the start."""
         arrivals = scan.arrivals[scan.arrivals["tag"] < self._sensor_count]
         for column in ("time", "arrival"):
-            arrivals[column] = np.round(arrivals[column] - self.start / TICKS_PER_SECOND, 3)
+            arrivals[column] = np.round(arrivals[column] - self._start / TICKS_PER_SECOND, 3)
         self._views.take(arrivals[arrivals["time"] >= 0], [])
         self._stale_after = scan.stale_after
 
@@ -76,7 +88,7 @@ class _Stretch:
         return self._views.view(self._own_time(tick), self.commands, self._stale_after)
 
     def _own_time(self, tick: int) -> float:
-        return (tick - self.start) / TICKS_PER_SECOND
+        return (tick - self._start) / TICKS_PER_SECOND
 
 
 class Estimation:
@@ -107,6 +119,8 @@ class Estimation:
         if not (follows_on and scan.follows_on):
             self._stretch = None
             self._suspects.clear()
+            for event in self._alarms.clear(scan.time, "only because the estimators must start afresh"):
+                self._tell(event)
             self._must_start = True
         if self._must_start and scan.is_linked:
             self._must_start = False
@@ -133,36 +147,46 @@ class Estimation:
         self._stretch.take_commands(scan)
 
     def _follow_periods(self, stretch: _Stretch, scan: Scan) -> None:
+        """The agent's last turn sees this scan's readings but not its commands, as the plant's own controller did."""
         now = ticks(scan.time)
-        self._call_until(stretch, now - 1, is_linked=self._was_linked and scan.is_linked)
+        is_seen = self._was_linked and scan.is_linked  # if not, there are no commands to set a proposal beside
+        last_turn = None
+        for tick, runner in stretch.calls_until(now - 1):
+            if runner is not None:
+                self._update(stretch, runner, tick)
+            elif is_seen and tick + ticks(self._parts.period) <= now:
+                self._pass_turn(stretch, tick)
+            elif is_seen:
+                last_turn = tick
         stretch.take_readings(scan)
+        for tick, runner in stretch.calls_until(now):
+            if runner is not None:
+                self._update(stretch, runner, tick)
+            elif scan.is_linked:
+                last_turn = tick
+        if last_turn is not None:
+            self._pass_turn(stretch, last_turn)
         stretch.take_commands(scan)
-        self._call_until(stretch, now, scan.is_linked)
 
     def _follow_batches(self, stretch: _Stretch, scan: Scan) -> None:
         """A batch plant shows that it has asked for a decision by a change of its commands."""
         stretch.take_readings(scan)
-        if scan.commands != stretch.commands:
-            for place in range(len(stretch.due)):
-                self._call(stretch, place, ticks(scan.time), scan.is_linked)
-            stretch.take_commands(scan)
+        if scan.commands == stretch.commands:
+            return
+        now = ticks(scan.time)
+        for runner in stretch.team.runners:
+            self._update(stretch, runner, now)
+        if stretch.team.agent is not None:
+            self._pass_turn(stretch, now)
+        stretch.take_commands(scan)
 
-    def _call_until(self, stretch: _Stretch, last_tick: int, is_linked: bool) -> None:
-        """At one tick, the estimators come in their order, and then the agent."""
-        while (tick := min(stretch.due)) <= last_tick:
-            place = stretch.due.index(tick)
-            stretch.due[place] += stretch.periods[place]
-            self._call(stretch, place, tick, is_linked)
-
-    def _call(self, stretch: _Stretch, place: int, tick: int, is_linked: bool) -> None:
+    def _pass_turn(self, stretch: _Stretch, tick: int) -> None:
         now = tick / TICKS_PER_SECOND
-        runners = stretch.team.runners
-        if place < len(runners):
-            self._update(runners[place], now, stretch.view(tick))
-        elif is_linked:  # without the plant's commands, there is nothing to set a proposal beside
-            self._ask_agent(Decision(now, stretch.view(tick), stretch.team), now)
+        self._ask_agent(Decision(now, stretch.view(tick), stretch.team), now)
 
-    def _update(self, runner: EstimatorRunner, now: float, view: View) -> None:
+    def _update(self, stretch: _Stretch, runner: EstimatorRunner, tick: int) -> None:
+        now = tick / TICKS_PER_SECOND
+        view = stretch.view(tick)
         started = time.perf_counter()
         try:
             result = runner.update(view)

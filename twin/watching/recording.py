@@ -44,9 +44,14 @@ def header_for(twin: Twin, stored: Scenario, wiring: Wiring, origin: str, detail
 
 
 def _trends_of(header: Header, recorded: set[str]) -> list[tuple[str, list[str]]]:
-    """The plant's trends, with the signals that are recorded."""
-    trends = [(title, [name for name in names if name in recorded]) for title, names in header.trends]
-    return [(title, names) for title, names in trends if names]
+    """The plant's trends, with the signals that are recorded and with their set-points."""
+    trends = []
+    for title, names in header.trends:
+        setpoints = [header.setpoints[name] for name in names if name in header.setpoints]
+        kept = [name for name in dict.fromkeys([*names, *setpoints]) if name in recorded]
+        if kept:
+            trends.append((title, kept))
+    return trends
 
 
 @dataclass

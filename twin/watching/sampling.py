@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from twin.base.durations import TICKS_PER_SECOND, roughly
+from twin.base.durations import TICKS_PER_SECOND, briefly
 from twin.base.settings import split_sigma
 from twin.control.readings import BAD, GOOD, STALE
 from twin.watching.channels import Channel
@@ -101,7 +101,7 @@ class Sampler:
         if self.quality == BAD:
             return {("bad", name): f"'{name}' is bad: the device has no value for it."}
         if self.silence(time) > channel.timing.stale_after + patience:
-            return {("stale", name): f"'{name}' is stale: it has had no new reading for {roughly(self.silence(time))}."}
+            return {("stale", name): f"'{name}' is stale: it has had no new reading for {briefly(self.silence(time))}."}
         if self.quality == GOOD and not channel.is_plausible(self.value):
             reads = f"{self.value:.4g} {channel.signal.unit}".strip()
             mend = "Check its address, type, byte_order, scale and unit in the map."

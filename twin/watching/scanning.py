@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.base.durations import TICKS_PER_SECOND, roughly
+from twin.base.durations import TICKS_PER_SECOND, briefly
 from twin.control.events import ALARM, GAP, Event, cleared
-from twin.control.readings import ARRIVAL, GOOD, STALE
+from twin.control.readings import ARRIVAL, GOOD, NEVER, STALE
 from twin.engine.compiled_scenario import CompiledScenario
 from twin.watching.alarms import QUIET_PERIODS, Alarms, alarm, remark
 from twin.watching.channels import Wiring, seconds_in
@@ -27,7 +27,7 @@ _SPACING_WEIGHT = 0.1  # of the last step, in the usual spacing of the polls
 _COARSE_POLLS = 50  # in a row, after which a plant is too fast to follow
 _STANDSTILL = 5.0  # s on the wall clock
 _LAST_WAIT = 60.0  # s on the wall clock for a lost link, once a fast plant would have reached the end
-_ALWAYS_STALE = -1  # as the age in ticks past which a reading is stale
+_ALWAYS_STALE = NEVER  # as the age in ticks past which a reading is stale
 
 
 class Scan(NamedTuple):
@@ -35,6 +35,7 @@ class Scan(NamedTuple):
 
     Attributes:
         time: The plant's seconds since the first poll.
+        plant_clock: What the plant's own clock last showed, in seconds. NaN if the map has none.
         arrivals: The new readings, as rows of `ARRIVAL`. Their tags are places in `Wiring.tags`.
         commands: The last known command to each input.
         stale_after: For each sensor, the age in ticks past which its reading is now stale.
@@ -44,6 +45,7 @@ class Scan(NamedTuple):
     """
 
     time: float
+    plant_clock: float
     arrivals: np.ndarray
     commands: Mapping[str, float]
     stale_after: np.ndarray
@@ -79,6 +81,7 @@ class Scanner:
         self._last_answer = -math.inf  # the time of the last poll that was answered
         self._lost_at: float | None = None  # on the wall clock
         self._spacing = poll_period  # the usual time from one answer to the next
+        self._plant_clock = math.nan
         self._coarse_polls = 0
         self._is_standing_still = False
 
@@ -99,11 +102,12 @@ class Scanner:
         reading = seconds_in(samples[self._clock_point], self._clock_place)
         if not math.isfinite(reading):
             raise LinkError("its clock cannot be read")
-        return reading
+        return round(reading, 3)
 
     def answered(self, samples: Sequence[Sample], wall: float) -> Scan:
         """The scan of a poll that was answered."""
-        clock_fault = self.clock.follow(self.clock_reading(samples), wall)
+        self._plant_clock = self.clock_reading(samples)
+        clock_fault = self.clock.follow(self._plant_clock, wall)
         self.is_over = self.clock.time >= self._duration
         self._watch_clock(wall)
         is_new_instant = self.time > self._last_answer
@@ -169,7 +173,7 @@ class Scanner:
 
     def _gap(self, opening: str) -> Event:
         length = self.time - self._last_answer
-        sentence = f"{opening}. The record has a gap of {roughly(length)}."
+        sentence = f"{opening}. The record has a gap of {briefly(length)}."
         return Event(self._last_answer, self.time, ALARM, GAP, LINK, length, sentence)
 
     def _note_spacing(self, step: float) -> None:
@@ -180,7 +184,7 @@ class Scanner:
         self._coarse_polls = self._coarse_polls + 1 if is_coarse else 0
         if self._coarse_polls == _COARSE_POLLS:
             sentence = (
-                f"Polls are {roughly(self._spacing)} apart on the plant's clock, which is longer than its control "
+                f"Polls are {briefly(self._spacing)} apart on the plant's clock, which is longer than its control "
                 "period. Commands are missed, so estimators may blame sound sensors."
             )
             self._events.append(alarm(self.time, "slow", LINK, sentence))
@@ -230,9 +234,16 @@ class Scanner:
                 arrivals.append((row.sampled, self.time, sampler.channel.tag, row.value, row.quality))
         events = self._events
         self._events = []
-        is_linked = self._lost_at is None
-        rows_of_scan = np.array(arrivals, ARRIVAL)
-        return Scan(self.time, rows_of_scan, self._commands, self._stale_after(), events, is_linked, follows_on)
+        return Scan(
+            time=self.time,
+            plant_clock=self._plant_clock,
+            arrivals=np.array(arrivals, ARRIVAL),
+            commands=self._commands,
+            stale_after=self._stale_after(),
+            events=events,
+            is_linked=self._lost_at is None,
+            follows_on=follows_on,
+        )
 
     def _stale_after(self) -> np.ndarray:
         """A reading also ages while it waits for the next poll."""

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
-from twin.base.durations import roughly
+from twin.base.durations import briefly
 from twin.control.events import ALARM, Event, cleared
 from twin.watching.alarms import alarm
 
@@ -86,7 +86,7 @@ class Worker(Generic[Job]):
         while len(self._waiting) > kept:
             self._waiting.pop()
         sentence = (
-            f"{self._who.capitalize()} {reason}, and did not see the plant from {roughly(start)} to {roughly(end)}. "
+            f"{self._who.capitalize()} {reason}, and did not see the plant from {briefly(start)} to {briefly(end)}. "
             "The readings are in the file, for twin replay."
         )
         self._tell(Event(start, end, ALARM, "skipped", self._who, end - start, sentence))

@@ -96,14 +96,26 @@ def test_the_plant_gets_only_requests_to_read(watched):
     assert {function for _, function, _, _ in watched[2]} == {3}
 
 
-def test_the_agent_adds_one_move_to_the_plants_real_command(watched):
-    run, _, _ = watched
-    grid = twin.on_grid(run, ["inflow", "level_2", "level_setpoint"], 1)
-    errors = (grid["level_setpoint"] - grid["level_2"]).to_numpy()
-    moves = 4.0 * (np.diff(errors, prepend=errors[0]) + errors / 13.0)  # the PI law of the tanks
-    limits = twin.Twin("tanks-steps").briefing().controls[0]
-    expected = np.clip(grid["inflow"] + moves, limits.low, limits.high)
-    assert run.records("shadow")["inflow"].to_numpy() == pytest.approx(expected)
+def test_the_plants_own_controller_would_do_what_the_plant_did(watched):
+    run, truth, _ = watched
+    assert run.records("shadow")["inflow"][1:].tolist() == pytest.approx(truth.actions["inflow"][1:].tolist())
+
+
+def test_the_agent_decides_in_step_with_a_plant_that_is_joined_late():
+    with Tanks(period="4s") as plant:
+        plant.seconds = 6
+        run = twin.watch(plant.url, MAP | {"set": {"period": "4s"}}, agent="pid", duration=20)
+    proposals = run.records("shadow")
+    commands = run.actions.set_index("time")["inflow"]
+    assert proposals["time"].tolist() == [2, 6, 10, 14, 18]
+    assert proposals["inflow"][1:].tolist() == pytest.approx(commands[[6, 10, 14, 18]].tolist())
+
+
+def test_an_agent_is_shown_the_plants_commands_and_never_its_own():
+    with Tanks() as plant:
+        run = twin.watch(plant.url, MAP, agent=lambda view: {"inflow": view.commands["inflow"] + 1}, duration=15)
+    commands = twin.on_grid(run, ["inflow"], 1)["inflow"].to_numpy()
+    assert run.records("shadow")["inflow"][1:].tolist() == pytest.approx(commands[:-1] + 1)
 
 
 def test_the_other_commands_take_the_file(watched, command, tmp_path):
@@ -271,7 +283,7 @@ def test_the_command_prints_one_object_or_tables(command, map_file, tmp_path):
     assert (printed["duration_s"], printed["gaps"], printed["agent"]) == (5, [], "hold")
     nominal = twin.Twin("tanks-steps").briefing().controls[0].nominal
     commands = twin.run(plant.scenario, seed=100, agent="pid", duration=6).actions["inflow"]
-    assert printed["shadow"]["inflow"]["mean_difference"] == pytest.approx(nominal - commands[1:].mean())
+    assert printed["shadow"]["inflow"]["mean_difference"] == pytest.approx(nominal - commands[1:5].mean())
 
 
 def test_a_bad_start_leaves_no_file(command, map_file, tmp_path):
