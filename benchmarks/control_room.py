@@ -1,6 +1,9 @@
 """The control room under load, with real pages in Chromium: the plant's pace, and memory over ten plant days.
 
-python -m benchmarks.control_room [pace] [memory]
+python -m benchmarks.control_room [pace] [links] [memory]
+
+Twenty browsers can fill a small machine, and then ask for few updates. So `links` has the same number of bare
+WebSockets, which ask as fast as the server allows.
 """
 
 import asyncio
@@ -102,6 +105,30 @@ async def pace(browser: Browser) -> bool:
     return share >= LEAST_PACE and all(moved)
 
 
+async def follow(socket: aiohttp.ClientWebSocketResponse, updates: list[float]) -> None:
+    """Ask for each update as a page does, and note its time."""
+    async for message in socket:
+        if message.type is aiohttp.WSMsgType.TEXT and message.json()["type"] == "now":
+            updates.append(message.json()["time"])
+            await socket.send_json({"type": "next"})
+
+
+async def links(_: Browser) -> bool:
+    print("| Links | Updates a second to each | Pace | Server's CPU |\n|---|---|---|---|")
+    updates: list[float] = []
+    with serving(SPEED) as (server, address):
+        origin = address.partition("/#")[0]
+        async with aiohttp.ClientSession() as session:
+            sockets = [await session.ws_connect(f"{origin}/live", origin=origin) for _ in range(PAGES)]
+            followers = [asyncio.create_task(follow(socket, updates)) for socket in sockets[1:]]
+            share, cpu = await measure_pace(server, address)
+            for follower in followers:
+                follower.cancel()
+    rate = len(updates) / len(followers) / MEASURED_FOR
+    print(f"| {PAGES}, of which 1 is stalled | {rate:.1f} | {share:.1%} | {cpu:.0%} |", flush=True)
+    return share >= LEAST_PACE
+
+
 async def page_memory(tools: CDPSession) -> tuple[float, int]:
     """The MB that a page's scripts hold, with their buffers, and the nodes of its document."""
     await tools.send("HeapProfiler.collectGarbage")
@@ -128,7 +155,7 @@ async def memory(browser: Browser) -> bool:
 
 async def main(names: list[str]) -> int:
     """Print the tables. The result is 1 if a limit is missed."""
-    parts = {"pace": pace, "memory": memory}
+    parts = {"pace": pace, "links": links, "memory": memory}
     async with async_playwright() as driver:
         flags = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
         browser = await driver.chromium.launch(executable_path=shutil.which("chromium"), args=flags)

@@ -21,7 +21,7 @@ LARGEST_MESSAGE = 4096  # bytes from a page
 MESSAGES_A_SECOND = 50
 ACTIONS_A_SECOND = 10
 _BURST = 3  # seconds' worth of messages or actions that may come at once
-_UPDATE_INTERVAL = 0.3  # s
+_UPDATE_INTERVAL = 0.5  # s
 _HISTORY_RATE = 2e6  # bytes a second to one page, since a plant that runs flat out renews its history all the time
 
 

@@ -21,6 +21,7 @@ const LEGEND_ORDER = ["reading", "command", "estimate", "setpoint", "proposal", 
 const LEGEND_WORDS = { setpoint: "SP", proposal: "shadow", kpi: "total" };
 
 export class Chart {
+  isPinned = false; // by the operator, so that it is shown even while it is empty
   #hovered = null; // the time under the pointer
 
   /** `penLists` has a list of pens for each signal. A pen is a `source` and the `name` of its tag or signal. */
@@ -33,7 +34,8 @@ export class Chart {
     this.legend = html("p", { class: "legend" });
     this.plot = svg("svg", { role: "img", "aria-label": `Trend of ${title}` });
     const unit = html("span", { class: "unit" }, signals[0].unit);
-    const name = button(title, () => this.#toggleSize(name), { class: "plain name", title: "Enlarge or shrink", "aria-pressed": false });
+    const toggle = { class: "plain name", title: "Enlarge or shrink", "aria-pressed": false };
+    const name = button(title, () => this.#toggleSize(name), toggle);
     const caption = html("figcaption", {}, name, unit, this.alarm.element, this.moment, ...tools);
     this.element = html("figure", { class: "chart" }, caption, this.legend, html("div", { class: "plot" }, this.plot));
     this.plot.addEventListener("pointermove", (event) => this.#hover(event.clientX));
@@ -115,7 +117,8 @@ export class Chart {
     return times.flatMap((time) => {
       const at = x(time);
       const anchor = at > box.right - TICK_ROOM.time / 4 ? "end" : "middle";
-      const label = svg("text", { x: at, y: box.bottom + 13, "text-anchor": anchor }, clock(time, origin, step < MINUTE));
+      const words = clock(time, origin, step < MINUTE);
+      const label = svg("text", { x: at, y: box.bottom + 13, "text-anchor": anchor }, words);
       return [upright("grid", at, box), label];
     });
   }
@@ -126,7 +129,8 @@ export class Chart {
       const words = this.signals.length === 1 ? "limit" : `limit ${place + 1}`;
       const left = box.left + 3 + place * LIMIT_ROOM;
       const heights = (signal.limits ?? []).filter(isInView).map(y);
-      return heights.flatMap((at) => [level("limit", at, box), svg("text", { class: "label", x: left, y: at + 3.5 }, words)]);
+      const label = (at) => svg("text", { class: "label", x: left, y: at + 3.5 }, words);
+      return heights.flatMap((at) => [level("limit", at, box), label(at)]);
     });
   }
 
@@ -180,7 +184,8 @@ export class Chart {
       this.legend.replaceChildren("Neither measured nor estimated.");
     } else if (this.signals.length === 1) {
       const label = (line) => (line.isSecond ? line.name : (LEGEND_WORDS[line.source] ?? line.source));
-      this.legend.replaceChildren(...this.lines.toSorted(inLegendOrder).map((line) => entry([label(line)], text(line))));
+      const lines = this.lines.toSorted(inLegendOrder);
+      this.legend.replaceChildren(...lines.map((line) => entry([label(line)], text(line))));
     } else {
       const label = (line) => [html("i", {}, String(line.place + 1)), this.signals[line.place].name];
       this.legend.replaceChildren(...this.#leads().map((line) => entry(label(line), marked(text(line), line.source))));

@@ -64,8 +64,9 @@ class Entry {
 
 function plate(name, heading, indicator, line) {
   const title = html("b", { class: "name", title: name }, name);
-  const rows = [html("div", { class: "heading" }, title, ...heading), html("div", { class: "entry" }, indicator.element, ...line)];
-  return html("form", { class: "faceplate", "aria-label": name }, ...rows);
+  const upper = html("div", { class: "heading" }, title, ...heading);
+  const lower = html("div", { class: "entry" }, indicator.element, ...line);
+  return html("form", { class: "faceplate", "aria-label": name }, upper, lower);
 }
 
 const unitLabel = (signal) => html("span", { class: "unit" }, signal.unit);

@@ -7,6 +7,7 @@ import { details, marked } from "./values.js";
 import { formatted, isKnown, UNKNOWN, valueText } from "./words.js";
 
 const WIDE = 1.5; // width over height, from which a drawing goes above the trends and not beside them
+const MARGIN = 0.05; // of its size, around a drawing that states none
 const OWN_STYLE = `
   :host > svg { display: block; width: 100% !important; height: 100% !important; }
   [data-source] { cursor: pointer; }
@@ -57,8 +58,9 @@ export class Flowsheet {
   #fitContents() {
     this.#values.forEach((value) => this.#fillValue(value));
     const { x, y, width, height } = this.picture.getBBox();
-    const margin = 0.05 * Math.max(width, height);
-    if (margin) this.picture.setAttribute("viewBox", [x - margin, y - margin, width + 2 * margin, height + 2 * margin].join(" "));
+    const margin = MARGIN * Math.max(width, height);
+    const box = [x - margin, y - margin, width + 2 * margin, height + 2 * margin];
+    if (margin) this.picture.setAttribute("viewBox", box.join(" "));
   }
 
   #build(piece) {
@@ -88,7 +90,8 @@ export class Flowsheet {
   #fillValue({ signal, format, element, text }) {
     const { source, value } = this.run.best(signal);
     element.dataset.source = source;
-    setText(text, isKnown(value) ? marked(format ? formatted(value, format) : valueText(signal, value), source) : UNKNOWN);
+    const digits = format && isKnown(value) ? formatted(value, format) : valueText(signal, value);
+    setText(text, marked(digits, source));
     return isKnown(value);
   }
 

@@ -26,7 +26,8 @@ export class AlarmList {
 
   #item(alarm) {
     const words = html("span", {}, html("b", {}, alarm.subject), ` ${alarm.words}`);
-    return html("li", { class: `alarm ${alarm.priority}` }, alarmSign(alarm.priority), words, timeOf(this.run, alarm.since));
+    const since = timeOf(this.run, alarm.since);
+    return html("li", { class: `alarm ${alarm.priority}` }, alarmSign(alarm.priority), words, since);
   }
 
   /** What an empty list must not be taken to rule out. */

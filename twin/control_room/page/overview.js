@@ -26,8 +26,10 @@ export class Overview {
 
   draw() {
     const { sheet, showsTruth } = this.run;
-    const key = [sheet.estimators.length && "≈ estimate", showsTruth && "[ ] truth", "– not known", "click a value to trend it"];
-    setText(byId("key"), key.filter(Boolean).join("  ·  "));
+    const key = ["– not known", "click a value to trend it"];
+    if (showsTruth) key.unshift("[ ] truth");
+    if (sheet.estimators.length) key.unshift("≈ estimate");
+    setText(byId("key"), key.join("  ·  "));
     this.tabs[this.#chosen].view.draw();
   }
 

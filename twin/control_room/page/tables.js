@@ -4,7 +4,22 @@ import { button, html, setText } from "./dom.js";
 import { AlarmTag } from "./values.js";
 import { figure, isKnown, lasting, valueText, withUnit } from "./words.js";
 
-const headings = (titles) => html("thead", {}, html("tr", {}, ...titles.map((title) => html("th", { scope: "col" }, title))));
+function headings(titles) {
+  const cells = titles.map((title) => html("th", { scope: "col" }, title));
+  return html("thead", {}, html("tr", {}, ...cells));
+}
+
+function rowOfFigures({ cells }) {
+  return html("tr", {}, ...cells.map(([, value]) => html("td", {}, figure(value))));
+}
+
+function kpiTile(name, value, unit) {
+  return html("div", {}, html("dt", {}, name), html("dd", {}, withUnit(figure(value), unit)));
+}
+
+function hiddenTable(name) {
+  return html("p", { class: "hint" }, `The table of ${name} holds true values. Show the truth to see it.`);
+}
 
 export class SignalTable {
   constructor(run, addTrend) {
@@ -37,7 +52,8 @@ class SignalRow {
     const name = button(tag ?? signal.name, () => addTrend(signal.name), { class: "plain", title: signal.about });
     const heading = html("th", { scope: "row" }, name, this.alarm.element);
     const limits = html("td", {}, limitWords(signal.limits));
-    this.element = html("tr", {}, heading, html("td", {}, signal.unit), reading, quality, age, estimate, sigma, limits, truth);
+    const unit = html("td", {}, signal.unit);
+    this.element = html("tr", {}, heading, unit, reading, quality, age, estimate, sigma, limits, truth);
   }
 
   draw() {
@@ -84,14 +100,12 @@ export class Results {
   draw() {
     const { now, sheet, records, showsTruth } = this.run;
     const units = new Map(sheet.kpiUnits);
-    const kpi = ([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, withUnit(figure(value), units.get(name))));
-    this.#kpis.replaceChildren(...now.kpis.map(kpi));
+    this.#kpis.replaceChildren(...now.kpis.map(([name, value]) => kpiTile(name, value, units.get(name))));
 
     if (records === this.#drawn.records && showsTruth === this.#drawn.showsTruth) return;
     this.#drawn = { records, showsTruth };
     const names = [...new Set(records.map((record) => record.table))];
-    const hint = (name) => html("p", { class: "hint" }, `The table of ${name} holds true values. Show the truth to see it.`);
-    this.#tables.replaceChildren(...names.map((name) => (showsTruth ? this.#table(name) : hint(name))));
+    this.#tables.replaceChildren(...names.map((name) => (showsTruth ? this.#table(name) : hiddenTable(name))));
   }
 
   #table(name) {
@@ -100,7 +114,7 @@ export class Results {
       const unit = this.run.unitOf(column);
       return unit ? `${column}, ${unit}` : column;
     });
-    const rows = newestFirst.map(({ cells }) => html("tr", {}, ...cells.map(([, value]) => html("td", {}, figure(value)))));
+    const rows = newestFirst.map(rowOfFigures);
     return html("table", {}, html("caption", {}, `The latest ${name}`), headings(titles), html("tbody", {}, ...rows));
   }
 }

@@ -4,11 +4,22 @@ import { Chart } from "./chart.js";
 import { button, byId, html, option, svg } from "./dom.js";
 import { DAY, HOUR, isKnown, lasting, MINUTE } from "./words.js";
 
-const WINDOWS = [MINUTE, 2 * MINUTE, 5 * MINUTE, 15 * MINUTE, 30 * MINUTE, HOUR, 2 * HOUR, 4 * HOUR, 8 * HOUR, DAY, 7 * DAY];
+const WINDOWS = [
+  ...[1, 2, 5, 15, 30].map((minutes) => minutes * MINUTE),
+  ...[1, 2, 4, 8].map((hours) => hours * HOUR),
+  ...[1, 7].map((days) => days * DAY),
+];
 const USUAL_PERIODS = { continuous: 200, batch: 4 }; // control periods in the window at first
 const WHOLE_RUN = "whole";
 const MOST_PINNED = 12;
-const PEN_NAMES = { reading: "reading", estimate: "estimate", setpoint: "set-point", command: "command", proposal: "shadow", truth: "truth" };
+const PEN_NAMES = {
+  reading: "reading",
+  estimate: "estimate",
+  setpoint: "set-point",
+  command: "command",
+  proposal: "shadow",
+  truth: "truth",
+};
 
 export class Trends {
   #pinned = new Map(); // by signal
@@ -44,7 +55,8 @@ export class Trends {
   draw() {
     const { time } = this.run.now;
     const chosen = byId("window").value;
-    const width = chosen === WHOLE_RUN ? Math.max(time, 1) : Math.min(Number(chosen), this.run.sheet.duration ?? Infinity);
+    const longest = this.run.sheet.duration ?? Infinity;
+    const width = chosen === WHOLE_RUN ? Math.max(time, 1) : Math.min(Number(chosen), longest);
     const from = Math.max(time - width, 0);
     const charts = [...this.#pinned.values(), ...this.charts];
     charts.forEach((chart) => chart.gather(from, from + width));
@@ -108,9 +120,13 @@ export class Trends {
     const sources = Object.keys(PEN_NAMES).filter((source) => inUse.has(source));
     if (sources.join() === this.#penKey) return;
     this.#penKey = sources.join();
-    const sample = (source) => svg("svg", { width: 22, height: 8 }, svg("path", { class: `pen ${source} shade-0`, d: "M0 4H22" }));
-    byId("pens").replaceChildren(...sources.map((source) => html("span", {}, sample(source), PEN_NAMES[source])));
+    byId("pens").replaceChildren(...sources.map((source) => html("span", {}, penSample(source), PEN_NAMES[source])));
   }
+}
+
+function penSample(source) {
+  const line = svg("path", { class: `pen ${source} shade-0`, d: "M0 4H22" });
+  return svg("svg", { width: 22, height: 8 }, line);
 }
 
 /** Every line that a signal may have, from the back to the front. */

@@ -47,7 +47,7 @@ function listReady(ready, start) {
 function sortsOf(offers) {
   const sorts = [
     { title: "Disturbance", section: "disturbances", key: "signal", targets: offers.disturbances, kinds: CHANGES },
-    { title: "Change of a parameter", section: "disturbances", key: "signal", targets: offers.parameters, kinds: CHANGES },
+    { title: "Parameter change", section: "disturbances", key: "signal", targets: offers.parameters, kinds: CHANGES },
     { title: "Sensor fault", section: "faults", key: "tag", targets: offers.tags, kinds: offers.sensorKinds },
     { title: "Valve fault", section: "faults", key: "input", targets: offers.inputs, kinds: offers.valveKinds },
     { title: "Bus outage", section: "faults", key: "group", targets: offers.groups, kinds: ["outage"] },

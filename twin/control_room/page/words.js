@@ -94,7 +94,8 @@ export function upsetWords(keys, unit = "") {
   const parts = [keys.signal ?? keys.tag ?? keys.input ?? keys.group];
   if (keys.kind !== "step") parts.push(keys.kind);
   if (keys.factor !== undefined) parts.push(`× ${figure(keys.factor)}`);
-  if (keys.size !== undefined) parts.push(keys.kind === "gain" ? `× ${figure(keys.size)}` : withUnit(signed(keys.size), unit));
+  if (keys.kind === "gain") parts.push(`× ${figure(keys.size)}`);
+  else if (keys.size !== undefined) parts.push(withUnit(signed(keys.size), unit));
   if (keys.duration !== undefined) {
     const duration = isKnown(keys.duration) ? lasting(keys.duration) : spaced(keys.duration);
     parts.push(["ramp", "drift"].includes(keys.kind) ? "over" : "for", duration);
