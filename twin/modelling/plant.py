@@ -113,8 +113,8 @@ class Plant:
         knowledge: Design knowledge for agents and estimators, which they find in their briefing. It must hold
             nothing of the truth.
         trends: The report's panels. By default, one for each measured signal.
-        flowsheet: An SVG drawing for the report. In it, `{signal}` or `{signal:.1f}` stands for that signal's mean
-            over the run.
+        flowsheet: An SVG drawing. In it, `{signal}` or `{signal:.1f}` stands for that signal's mean over the run in
+            the report, and for its live value in the control room.
         units: The unit of each KPI.
         tolerances: For some states, the error that one scan may add, in the state's unit. Every state is also allowed
             1e-7 of its value. It needs no setting, but wider tolerances make a run quicker.

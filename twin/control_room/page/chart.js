@@ -16,7 +16,7 @@ const STEPPED = ["setpoint", "command", "proposal"];
 const MARKED_KINDS = ["upset", "by hand", "given back"];
 const MARKED_CATEGORIES = ["disturbance", "fault"];
 const SHADES = 3;
-const MOST_MARKS = 40;
+const MOST_MARKS = 20; // of one sort; more would hide the lines
 const LEGEND_ORDER = ["reading", "command", "estimate", "setpoint", "proposal", "truth"];
 const LEGEND_WORDS = { setpoint: "SP", proposal: "shadow", kpi: "total" };
 
@@ -137,9 +137,11 @@ export class Chart {
   /** Upright lines: at what the operator did, at the true upsets while they are shown, and under the pointer. */
   #marks(box, x) {
     const { run } = this;
-    const isMarked = (event) => MARKED_KINDS.includes(event.kind) || MARKED_CATEGORIES.includes(event.category);
-    const events = run.visibleEvents().filter((event) => event.time >= this.range.from && isMarked(event));
-    const marks = events.slice(-MOST_MARKS).map((event) => {
+    const inView = run.visibleEvents().filter((event) => event.time >= this.range.from);
+    const actions = inView.filter((event) => MARKED_KINDS.includes(event.kind));
+    const upsets = inView.filter((event) => MARKED_CATEGORIES.includes(event.category));
+    const legible = [actions, upsets].filter((events) => events.length <= MOST_MARKS);
+    const marks = legible.flat().map((event) => {
       const at = x(event.time);
       const flag = svg("path", { d: `M${at - 4} ${box.top - 6}h8l-4 7z` });
       return svg("g", { class: "event" }, svg("title", {}, eventWords(event, run.unitOf)), upright("", at, box), flag);

@@ -27,7 +27,10 @@ export class Trends {
 
   constructor(run) {
     this.run = run;
-    this.charts = [...this.#plantCharts(), ...this.#valveCharts(), ...this.#costCharts()];
+    this.charts = this.#plantCharts();
+    const valvesPlace = run.sheet.shadow ? 1 : this.charts.length; // a shadow's moves are what one has come to see
+    this.charts.splice(valvesPlace, 0, ...this.#valveCharts());
+    this.charts.push(...this.#costCharts());
     byId("charts").append(...this.charts.map((chart) => chart.element));
     byId("charts").addEventListener("scroll", () => this.draw());
     byId("charts").addEventListener("resized", () => this.draw());

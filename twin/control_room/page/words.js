@@ -136,6 +136,8 @@ function actionWords(event, unitOf) {
   }
 }
 
+const isSentence = (words) => /^[A-Z].*\.$/.test(words);
+
 function generalWords(event) {
   const isPlantsOwn = event.category === "disturbance" && !GENERAL_KINDS.includes(event.kind);
   const parts = [isPlantsOwn ? "" : event.target, event.kind];
@@ -149,13 +151,13 @@ function generalWords(event) {
 export function eventWords(event, unitOf) {
   switch (event.category) {
     case "alarm":
-      return `Alarm: ${event.target} ${event.note}`;
+      return isSentence(event.note) ? event.note : `Alarm: ${event.target} ${event.note}`;
     case "cleared":
       return `Cleared: ${event.target} ${event.kind}`;
     case "failure":
       return `${event.target} failed: ${event.note}`;
     case "remark":
-      return `${event.target}: ${event.note}`;
+      return event.target ? `${event.target}: ${event.note}` : event.note;
     case "disturbance":
     case "fault":
       return `True ${event.category}: ${generalWords(event)}`;
