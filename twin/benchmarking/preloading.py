@@ -13,7 +13,7 @@ from numba.core.registry import cpu_target
 from twin.base.inputs import file_of_module
 from twin.base.installed import BUILT_IN, is_built_in, is_installed
 from twin.compiler.native import toolchain
-from twin.engine.initial_arrays import adaptive_integrator
+from twin.engine.initial_arrays import common_addresses
 from twin.scenario.schema import Scenario
 
 _PACKAGES = ("twin", *BUILT_IN)
@@ -64,7 +64,7 @@ def preload_engine() -> None:
     """Load what every contender needs before its first run."""
     cpu_target.target_context.refresh()  # most of what Numba's first call costs
     toolchain()
-    adaptive_integrator()
+    common_addresses()
     Scenario.model_rebuild()
 
 

@@ -6,6 +6,8 @@ Both do the same IEEE operations in the same order, so a lane gives the same bit
 import struct
 from collections.abc import Callable
 
+from twin.compiler.ordering import interleaved
+
 Operand = str | float
 """The name of an earlier result, or a constant."""
 
@@ -34,6 +36,10 @@ class Assembly:
         """The source of a module with the function `void name(in0*, in1*, out*)`."""
         head = f"define void @{name}(ptr noalias %in0, ptr noalias %in1, ptr noalias %out) nounwind {{"
         return "\n".join([*self._declarations.values(), head, *self._lines, "ret void", "}"])
+
+    def interleave(self) -> None:
+        """Reorder the finished body for speed. That takes a while, and pays for a function that runs very often."""
+        self._lines = interleaved(self._lines)
 
     def load(self, argument: int, entry: int) -> str:
         """An entry of the vector `in0` or `in1`. In memory, each entry's lanes lie together."""

@@ -68,7 +68,7 @@ class _Value:
     condition: str = ""  # if it is 1 or 0 as some condition holds, the name of that condition
 
 
-def source(name: str, function: casadi.Function, lanes: int) -> str:
+def source(name: str, function: casadi.Function, lanes: int, interleave: bool = False) -> str:
     """A module with `void name(first*, second*, result*)`. In memory, each entry's lanes lie together."""
     code = Assembly(lanes)
 
@@ -77,6 +77,8 @@ def source(name: str, function: casadi.Function, lanes: int) -> str:
 
     for _, entry, value in _results(code, function, load):
         code.store(value.name, entry)
+    if interleave:
+        code.interleave()
     return code.module(name)
 
 

@@ -29,13 +29,16 @@ class Native:
 
     It writes the result's non-zeros, column by column. With `lanes`, it works on that many problems at once, and
     each entry of a vector is that many numbers. Compiled code runs it by `address`, with `twin.compiler.jit.call`.
+    With `interleave`, it takes a little longer to compile, and less time to run.
     """
 
-    def __init__(self, first: casadi.SX, second: casadi.SX, result: casadi.SX, lanes: int = 1) -> None:
+    def __init__(
+        self, first: casadi.SX, second: casadi.SX, result: casadi.SX, lanes: int = 1, interleave: bool = False
+    ) -> None:
         function = casadi.Function("native", [first, second], [result], {"cse": True})
-        name = "f" + cache.key(function.serialize(), lanes, toolchain())
+        name = "f" + cache.key(function.serialize(), lanes, interleave, toolchain())
         if name not in _ADDRESSES:
-            _ADDRESSES[name] = _load(name, function, lanes)
+            _ADDRESSES[name] = _load(name, function, lanes, interleave)
         self.address = _ADDRESSES[name]
         self._argument_sizes = (first.nnz() * lanes, second.nnz() * lanes)
         self._result_size = result.nnz() * lanes
@@ -52,12 +55,12 @@ class Native:
         return result
 
 
-def _load(name: str, function: casadi.Function, lanes: int) -> int:
+def _load(name: str, function: casadi.Function, lanes: int, interleave: bool) -> int:
     """Link the function into this process, compiling it unless the cache has it. Returns its address."""
     object_code = cache.read(name)
     if object_code is None:
         cache.announce()
-        object_code = _compile(name, function, lanes)
+        object_code = _compile(name, function, lanes, interleave)
         cache.write(name, object_code)
     linker = _linker()
     linker.add_object_file(llvm.ObjectFileRef.from_data(object_code))
@@ -65,9 +68,9 @@ def _load(name: str, function: casadi.Function, lanes: int) -> int:
     return int(linker.get_function_address(name))
 
 
-def _compile(name: str, function: casadi.Function, lanes: int) -> bytes:
+def _compile(name: str, function: casadi.Function, lanes: int, interleave: bool) -> bytes:
     machine = _machine()
-    module = llvm.parse_assembly(source(name, function, lanes))
+    module = llvm.parse_assembly(source(name, function, lanes, interleave))
     module.triple = machine.triple
     module.data_layout = str(machine.target_data)
     return machine.emit_object(module)

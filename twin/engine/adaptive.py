@@ -1,25 +1,29 @@
 """Integration in steps whose length follows their error: explicit while that is cheap, and then implicit.
 
 Each stretch is integrated afresh from the replica's own values, so the result depends on no other replica.
+Explicit steps are taken side by side, each lane with its own length. Implicit ones are taken alone.
 """
 
 import math
+from typing import Any
 
 from twin.compiler.jit import inner
 from twin.engine import dormand_prince, rosenbrock
-from twin.engine.dormand_prince import explicit_step
+from twin.engine.dormand_prince import explicit_step, rates_in_step
+from twin.engine.lanes import Lanes, alone, entry, side_by_side
 from twin.engine.layout import (
+    ABSENT,
     CANDIDATE,
     NOT_FINITE,
     STALLED,
     START_RATE,
     STEP_ERROR,
+    STEP_LENGTH,
     TOLERANCE,
     TOO_MANY_STEPS,
     TYPICAL_SIZE,
     Arrays,
 )
-from twin.engine.rates import rates_at
 from twin.engine.rosenbrock import differentiate, implicit_step
 
 RELATIVE_TOLERANCE = 1e-7  # the error that a scan may add to a state, as a share of its value
@@ -45,47 +49,97 @@ _MOST_SLACK = 1e-3  # of a state's size, plus what it would move in the whole st
 
 
 @inner
-def integrate_adaptively(arrays: Arrays, replica: int, start: float, length: float) -> bool:
-    """Move a replica's states on by `length` seconds, from `start` seconds into its interval. False in trouble."""
+def begin_stretch(stepper: Any, start: float, length: float) -> None:
+    """Set a lane to move its states on by `length` seconds, from `start` seconds into its interval."""
+    stepper.active = True
+    stepper.start = start
+    stepper.length = length
+    stepper.done = 0.0
+    stepper.step = length
+    stepper.is_new_point = True
+    stepper.implicit = False
+    stepper.tries = 0
+    stepper.failures = 0.0
+
+
+@inner
+def step_adaptively(arrays: Arrays, replica: int) -> bool:
+    """Take a replica alone to the end of its stretch. False in trouble.
+
+    With ABSENT for the replica, take the steps of those side by side, for as long as enough of them have explicit ones.
+    """
+    is_alone = replica != ABSENT
+    lanes = alone(arrays, replica) if is_alone else side_by_side(arrays)
+    fewest = 1 if is_alone else arrays.setup[0].fewest_in_lanes
+    while _choose_steps(arrays, lanes) >= fewest:
+        if not _prepare(arrays, lanes):
+            continue
+        stepper = lanes.steppers[0]
+        if is_alone and stepper.implicit:
+            implicit_step(arrays, replica, stepper.start + stepper.done, stepper.step)
+        else:
+            explicit_step(arrays, lanes)
+        for lane in range(lanes.width):
+            if _is_stepping(lanes, lane):
+                _judge_step(arrays, lanes, lane)
+    return not (is_alone and arrays.progress[replica].trouble)
+
+
+@inner
+def _is_stepping(lanes: Lanes, lane: int) -> bool:
+    stepper = lanes.steppers[lane]
+    return stepper.active != 0 and (lanes.width == 1 or not stepper.implicit)
+
+
+@inner
+def _choose_steps(arrays: Arrays, lanes: Lanes) -> int:
+    """Fill the row `STEP_LENGTH`. Returns how many lanes have a step to take."""
+    count = 0
+    for lane in range(lanes.width):
+        if not _is_stepping(lanes, lane):
+            continue
+        count += 1
+        stepper = lanes.steppers[lane]
+        stepper.is_last = stepper.step * _LAST_STEP_STRETCH >= stepper.length - stepper.done
+        if stepper.is_last:
+            stepper.step = stepper.length - stepper.done
+        for place in range(arrays.setup[0].state_count):
+            lanes.work[STEP_LENGTH, entry(lanes, place, lane)] = stepper.step
+    return count
+
+
+@inner
+def _judge_step(arrays: Arrays, lanes: Lanes, lane: int) -> None:
+    """Keep a lane's step if its error allows, and decide on the next."""
     count = arrays.setup[0].state_count
-    failures = 0.0
-    done = 0.0
-    step = length
-    implicit = False
-    is_new_point = True
-    culprit = 0
-    for _ in range(MOST_STEPS):
-        is_last = step * _LAST_STEP_STRETCH >= length - done
-        if is_last:
-            step = length - done
-        if is_new_point and not _prepare(arrays, replica, start + done, step, implicit):
-            return False
-        if implicit:
-            implicit_step(arrays, replica, start + done, step)
-        else:
-            explicit_step(arrays, replica, start + done, step)
+    replica = lanes.replicas[lane]
+    stepper = lanes.steppers[lane]
+    excess, culprit = _worst_error(arrays, lanes, lane)
+    stepper.is_new_point = excess <= 1.0
+    if stepper.is_new_point:
+        for place in range(count):
+            index = entry(lanes, place, lane)
+            lanes.values[index] = lanes.work[CANDIDATE, index]
+        if stepper.is_last:
+            stepper.active = False
+            return
+        stepper.done += stepper.step
+        stepper.failures = max(stepper.failures - _FORGIVENESS, 0.0)
+    else:
+        stepper.failures += 1.0
+        if stepper.failures > _NOTABLE_FAILURES:
+            _note_chatter(arrays, replica, culprit, stepper.start + stepper.done)
 
-        excess, culprit = _worst_error(arrays, replica, _slack(failures), length)
-        is_new_point = excess <= 1.0
-        if is_new_point:
-            for place in range(count):
-                arrays.values[replica, place] = arrays.work[CANDIDATE, place]
-            if is_last:
-                return True
-            done += step
-            failures = max(failures - _FORGIVENESS, 0.0)
-        else:
-            failures += 1.0
-            if failures > _NOTABLE_FAILURES:
-                _note_chatter(arrays, replica, culprit, start + done)
-
-        step *= _step_factor(excess, implicit)
-        if done + step == done or step < _SHORTEST_STEP:
-            return give_up(arrays, replica, STALLED, culprit, start + done)
-        if not implicit and length - done > step * (_EXPLICIT_STEPS + _EXPLICIT_STEPS_PER_STATE * count):
-            implicit = True
-            is_new_point = True
-    return give_up(arrays, replica, TOO_MANY_STEPS, culprit, start + done)
+    stepper.step *= _step_factor(excess, stepper.implicit != 0)
+    stepper.tries += 1
+    is_stalled = stepper.done + stepper.step == stepper.done or stepper.step < _SHORTEST_STEP
+    explicit_reach = stepper.step * (_EXPLICIT_STEPS + _EXPLICIT_STEPS_PER_STATE * count)
+    if is_stalled or stepper.tries == MOST_STEPS:
+        stepper.active = False
+        give_up(arrays, replica, STALLED if is_stalled else TOO_MANY_STEPS, culprit, stepper.start + stepper.done)
+    elif not stepper.implicit and stepper.length - stepper.done > explicit_reach:
+        stepper.implicit = True
+        stepper.is_new_point = True
 
 
 @inner
@@ -108,30 +162,41 @@ def _note_chatter(arrays: Arrays, replica: int, culprit: int, elapsed: float) ->
 
 
 @inner
-def _prepare(arrays: Arrays, replica: int, elapsed: float, step: float, implicit: bool) -> bool:
-    """Evaluate what every step from the present states needs. False if a rate is not finite."""
-    rates = arrays.work[START_RATE]
-    rates_at(arrays, replica, elapsed, arrays.values[replica], rates)
-    for place in range(arrays.setup[0].state_count):
-        if not math.isfinite(rates[place]):
-            return give_up(arrays, replica, NOT_FINITE, place, elapsed)
-    if implicit:
-        differentiate(arrays, replica, elapsed, step)
+def _prepare(arrays: Arrays, lanes: Lanes) -> bool:
+    """Evaluate what every step from the present states needs. False if a lane's rate is not finite, which ends it."""
+    first = lanes.steppers[0]
+    if lanes.width == 1 and not first.is_new_point:
+        return True
+    rates = lanes.work[START_RATE]
+    rates_in_step(arrays, lanes, 0.0, lanes.values, rates)
+    for lane in range(lanes.width):
+        if not _is_stepping(lanes, lane):
+            continue
+        for place in range(arrays.setup[0].state_count):
+            if not math.isfinite(rates[entry(lanes, place, lane)]):
+                stepper = lanes.steppers[lane]
+                stepper.active = False
+                return give_up(arrays, lanes.replicas[lane], NOT_FINITE, place, stepper.start + stepper.done)
+    if lanes.width == 1 and first.implicit:
+        differentiate(arrays, lanes.replicas[0], first.start + first.done, first.step)
     return True
 
 
 @inner
-def _worst_error(arrays: Arrays, replica: int, slack: float, length: float) -> tuple[float, int]:
+def _worst_error(arrays: Arrays, lanes: Lanes, lane: int) -> tuple[float, int]:
     """The largest ratio of a state's error to its tolerance, and the place of that state."""
-    work = arrays.work
+    work = lanes.work
+    slack = _slack(lanes.steppers[lane].failures)
+    length = lanes.steppers[lane].length
     worst = 0.0
     culprit = 0
     for place in range(arrays.setup[0].state_count):
-        size = max(abs(arrays.values[replica, place]), abs(work[CANDIDATE, place]))
+        index = entry(lanes, place, lane)
+        size = max(abs(lanes.values[index]), abs(work[CANDIDATE, index]))
         allowed = _STEP_SHARE * (RELATIVE_TOLERANCE * size + arrays.state_scales[TOLERANCE, place])
-        allowed += slack * (arrays.state_scales[TYPICAL_SIZE, place] + abs(work[START_RATE, place]) * length)
-        excess = abs(work[STEP_ERROR, place]) / allowed
-        if not (math.isfinite(excess) and math.isfinite(work[CANDIDATE, place])):
+        allowed += slack * (arrays.state_scales[TYPICAL_SIZE, place] + abs(work[START_RATE, index]) * length)
+        excess = abs(work[STEP_ERROR, index]) / allowed
+        if not (math.isfinite(excess) and math.isfinite(work[CANDIDATE, index])):
             return math.inf, place
         if excess > worst:
             worst = excess

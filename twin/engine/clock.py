@@ -2,7 +2,7 @@
 
 import math
 from enum import IntEnum
-from heapq import heappop, heappush
+from heapq import heappop, heappush, heapreplace
 from typing import Any
 
 import simpy
@@ -78,6 +78,18 @@ class Clock(simpy.Environment):
         event = _Alarm(self)
         heappush(self.queue, (self.tick + delay, turn, next(self._eid), event))
         return event
+
+    def tick_if_next(self, event: simpy.Event | None) -> int | None:
+        """The tick of an event, if no other comes before it."""
+        queue = self.queue
+        if queue and queue[0][3] is event:
+            return queue[0][0]
+        return None
+
+    def put_off_next(self, delay: int) -> None:
+        """Move on to the next event. It does not happen, but is queued again `delay` ticks later."""
+        self.tick, turn, _, event = self.queue[0]
+        heapreplace(self.queue, (self.tick + delay, turn, next(self._eid), event))
 
     def schedule(self, event: simpy.Event, priority: int = NORMAL, delay: float = 0) -> None:
         """Queue one of SimPy's own events. A timeout that a plant's operations make is rounded to a whole tick."""

@@ -69,8 +69,8 @@ def compile_lanes(plant: Plant, width: int) -> LaneCode:
     tallies = _traced_tallies(plant)
     unused = casadi.SX.sym("none", 0)
     return LaneCode(
-        rates=Native(states, givens, casadi.densify(rates), width),
-        outputs=Native(states, givens, casadi.densify(outputs), width),
+        rates=Native(states, givens, casadi.densify(rates), width, interleave=True),
+        outputs=Native(states, givens, casadi.densify(outputs), width, interleave=True),
         tally=Native(tallies.values, unused, casadi.densify(tallies.rates), width),
     )
 

@@ -6,7 +6,7 @@ from twin.base.durations import TICKS_PER_SECOND, ticks
 from twin.base.errors import require
 from twin.control.protocols import Briefing
 from twin.engine.compiled_plant import compile_plant
-from twin.engine.initial_arrays import initial_arrays
+from twin.engine.initial_arrays import initial_arrays, kernel_streams
 from twin.engine.instrumentation import Instrumentation
 from twin.engine.mismatch import Mismatch
 from twin.engine.valves import within_stops
@@ -41,6 +41,8 @@ class CompiledScenario:
         fluctuations: Those that change at every scan: the sines and wanders.
         targets: The names of the givens that some disturbance moves.
         start: The kernel's arrays for one replica at time zero.
+        stream_hashes: Those of the names of the kernel's random streams.
+        stream_columns: Which of their keys go in which field of which of its arrays.
         doubts: All that is not known exactly, by name.
         mismatch: What draws each seed's true plant, or None if the model is exact.
     """
@@ -71,6 +73,7 @@ class CompiledScenario:
         self.targets = list(dict.fromkeys(disturbed))
 
         self.start = initial_arrays(self)
+        self.stream_hashes, self.stream_columns = kernel_streams(self)
 
         self.doubts = doubts_of(scenario, self.plant)
         self._sigmas = model_doubts(self.nominal, scenario.uncertainty)

@@ -12,10 +12,12 @@ from twin.base.settings import split_sigma
 from twin.compiler.jit import address_of
 from twin.control.readings import HELD, NEVER
 from twin.engine import layout
-from twin.engine.adaptive import integrate_adaptively
+from twin.engine.adaptive import step_adaptively
 from twin.engine.compiled_plant import CompiledPlant
 from twin.engine.instrumentation import Instrumentation
 from twin.engine.pieces import cross_in_pieces
+from twin.engine.scheduling import run_all
+from twin.engine.streams import hashes_of
 from twin.engine.valves import actuator_records, states_at_rest
 from twin.modelling.delays import Delay
 from twin.modelling.instruments import Actuator
@@ -80,6 +82,8 @@ def initial_arrays(resolved: Resolved) -> layout.Arrays:
         lane_lagged=np.zeros(0),
         lane_replicas=np.zeros(0, np.int64),
         work=np.zeros((layout.FIRST_MATRIX + len(model.states), len(model.states))),
+        lane_work=np.zeros((0, 0)),
+        steppers=np.zeros(0, layout.STEPPER),
         slopes=np.zeros(len(resolved.code.slope_places)),
         drafts=np.zeros((len(model.delays), 2), layout.SEGMENT),
         log=np.zeros(0, layout.READING),
@@ -101,6 +105,23 @@ def initial_arrays(resolved: Resolved) -> layout.Arrays:
     )
 
 
+def kernel_streams(resolved: Resolved) -> tuple[np.ndarray, list[tuple[str, str, slice]]]:
+    """The hashes of the kernel's random streams. And for each field that holds keys: its array, name and hashes."""
+    instruments = resolved.instruments
+    fields = {("fluctuation_states", "key"): [f"disturbance/{upset.name}" for upset in resolved.fluctuations]}
+    for purpose in ("white", "coloured", "spike"):
+        fields["sensor_states", f"{purpose}_key"] = [f"sensor/{tag}/{purpose}" for tag in instruments.rows]
+    for purpose in ("jitter", "lost", "late"):
+        fields["group_states", f"{purpose}_key"] = [f"bus/{group}/{purpose}" for group in instruments.bus]
+
+    names: list[str] = []
+    columns = []
+    for (array, field), own_names in fields.items():
+        columns.append((array, field, slice(len(names), len(names) + len(own_names))))
+        names += own_names
+    return hashes_of(names), columns
+
+
 def _records(kind: np.dtype, rows: Sequence[Mapping[str, Any]]) -> np.ndarray:
     """A record array. A field that `kind` does not have is an error, so that a misspelt one cannot pass as 0."""
     records = np.zeros(len(rows), kind)
@@ -114,9 +135,12 @@ def _replica(kind: np.dtype, rows: Sequence[Mapping[str, Any]]) -> np.ndarray:
     return _records(kind, rows)[np.newaxis]
 
 
-def adaptive_integrator() -> int:
-    """The address of `integrate_adaptively`, which the first call loads."""
-    return address_of(integrate_adaptively, layout.ARRAYS_TYPE, int64, float64, float64)
+def common_addresses() -> dict[str, int]:
+    """Compile or load the functions that the kernel calls by address for every plant."""
+    return {
+        "run_all": address_of(run_all, int64[::1], int64, int64, int64, int64),
+        "step_adaptively": address_of(step_adaptively, layout.ARRAYS_TYPE, int64),
+    }
 
 
 def _setup(resolved: Resolved) -> Row:
@@ -136,7 +160,7 @@ def _setup(resolved: Resolved) -> Row:
         "tally": code.tally.address,
         "width": 1,
         "fewest_in_lanes": layout.ENDLESS,
-        "integrate_adaptively": adaptive_integrator(),
+        **common_addresses(),
         "cross_in_pieces": address_of(cross_in_pieces, layout.ARRAYS_TYPE, int64, float64) if timed else 0,
         "timed": timed,
         "sampled": sampled,

@@ -1,14 +1,14 @@
 """The compiled integrator, for one replica or for several side by side.
 
 An interval is first crossed in fixed Runge-Kutta steps, which are the quickest. If their stages show that the plant
-was far from straight, that replica crosses it again alone, in adaptive steps. The fixed result stays if the two agree.
+was far from straight, it is crossed again in adaptive steps. The fixed result stays if the two agree.
 """
 
 from twin.base.durations import TICKS_PER_SECOND
 from twin.compiler.hints import seldom
 from twin.compiler.jit import call, call_at, inner
 from twin.engine.actuation import move
-from twin.engine.adaptive import RELATIVE_TOLERANCE
+from twin.engine.adaptive import RELATIVE_TOLERANCE, begin_stretch
 from twin.engine.lanes import Lanes, entry, from_lane, to_lane
 from twin.engine.layout import (
     ABSENT,
@@ -60,9 +60,14 @@ def integrate(arrays: Arrays, lanes: Lanes) -> None:
         for index in range(setup.state_count * lanes.width):
             lanes.values[index] = states[index]
         return
+    if not all_smooth:
+        _cross_again(arrays, lanes)
     for lane in range(lanes.width):
-        if arrays.scratch[STEP_SECONDS, lane] > 0.0:
-            _finish_interval(arrays, lanes, lane, all_smooth or _is_smooth(arrays, lanes, lane))
+        has_moved = arrays.scratch[STEP_SECONDS, lane] > 0.0
+        if has_moved and (all_smooth or _is_smooth(arrays, lanes, lane) or _agrees(arrays, lanes, lane)):
+            for place in range(setup.state_count):
+                index = entry(lanes, place, lane)
+                lanes.values[index] = arrays.scratch[FIXED_STATES, index]
 
 
 @inner
@@ -154,39 +159,52 @@ def _runge_kutta(arrays: Arrays, lanes: Lanes) -> bool:
 
 
 @inner
-def _finish_interval(arrays: Arrays, lanes: Lanes, lane: int, smooth: bool) -> None:
-    """Give a lane its new states."""
+def _cross_again(arrays: Arrays, lanes: Lanes) -> None:
+    """Move the states of the lanes that were not smooth, in adaptive steps."""
+    seldom()
     setup = arrays.setup[0]
-    if not smooth:
-        seldom()
-        replica = lanes.replicas[lane]
-        values = arrays.values[replica]
-        seconds = arrays.scratch[STEP_SECONDS, lane] * setup.substeps
-        from_lane(lanes.values, lanes, lane, values)
-        integrated = call_at(setup.integrate_adaptively, (arrays, replica, 0.0, seconds))
-        if not integrated or not _agrees(arrays, lanes, lane):
-            to_lane(values[: setup.state_count], lanes, lane, lanes.values)
-            return
-    for place in range(setup.state_count):
-        index = entry(lanes, place, lane)
-        lanes.values[index] = arrays.scratch[FIXED_STATES, index]
+    for lane in range(lanes.width):
+        step = arrays.scratch[STEP_SECONDS, lane]
+        if step > 0.0 and not _is_smooth(arrays, lanes, lane):
+            begin_stretch(lanes.steppers[lane], 0.0, step * setup.substeps)
+    call_at(setup.step_adaptively, (arrays, ABSENT if lanes.width > 1 else lanes.replicas[0]))
+    for lane in range(lanes.width):
+        if lanes.steppers[lane].active:
+            _finish_alone(arrays, lanes, lane)
+
+
+@inner
+def _finish_alone(arrays: Arrays, lanes: Lanes, lane: int) -> None:
+    """Take the rest of a lane's adaptive steps in its replica's own value vector."""
+    setup = arrays.setup[0]
+    replica = lanes.replicas[lane]
+    values = arrays.values[replica]
+    arrays.steppers[0] = lanes.steppers[lane]
+    arrays.steppers[0].is_new_point = True
+    lanes.steppers[lane].active = False
+    from_lane(lanes.values, lanes, lane, values)
+    call_at(setup.step_adaptively, (arrays, replica))
+    to_lane(values[: setup.state_count], lanes, lane, lanes.values)
 
 
 @inner
 def _is_smooth(arrays: Arrays, lanes: Lanes, lane: int) -> bool:
     """Whether every state in a lane has some allowance left."""
-    smooth = True
     for place in range(arrays.setup[0].state_count):
-        smooth &= arrays.scratch[ALLOWANCE, entry(lanes, place, lane)] > 0.0
-    return smooth
+        if not arrays.scratch[ALLOWANCE, entry(lanes, place, lane)] > 0.0:
+            return False
+    return True
 
 
 @inner
 def _agrees(arrays: Arrays, lanes: Lanes, lane: int) -> bool:
-    """Whether a lane's fixed result is within the tolerance of the states in its replica's own value vector."""
-    values = arrays.values[lanes.replicas[lane]]
-    agrees = True
+    """Whether a lane's adaptive steps got through, and its fixed result is within the tolerance of theirs."""
+    if arrays.progress[lanes.replicas[lane]].trouble:
+        return False
     for place in range(arrays.setup[0].state_count):
-        error = abs(arrays.scratch[FIXED_STATES, entry(lanes, place, lane)] - values[place])
-        agrees &= error < RELATIVE_TOLERANCE * abs(values[place]) + arrays.state_scales[TOLERANCE, place]
-    return agrees
+        index = entry(lanes, place, lane)
+        value = lanes.values[index]
+        error = abs(arrays.scratch[FIXED_STATES, index] - value)
+        if not error < RELATIVE_TOLERANCE * abs(value) + arrays.state_scales[TOLERANCE, place]:
+            return False
+    return True

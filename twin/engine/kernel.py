@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from twin.compiler.jit import inner, lean
+from twin.compiler.jit import call_at, inner, lean
 from twin.compiler.packing import packer_for, unpacked
 from twin.compiler.sharing import release_gil, take_gil
 from twin.engine.actuation import take_command, take_setting
 from twin.engine.layout import ARRAYS_TYPE, HALTED
 from twin.engine.scanning import refresh_replica
-from twin.engine.scheduling import own_tick, run_all
+from twin.engine.scheduling import own_tick
 from twin.engine.sensing import measure, poll
 
 # What is returned in place of the number of a replica that has run away.
@@ -43,7 +43,7 @@ def advance(block: np.ndarray, first: int, end: int, now: int, goal: int, is_sha
         thread_state = release_gil()
     else:
         arrays.replicas_taken[0] = 0
-    has_room = run_all(arrays, first, end, now, goal)
+    has_room = call_at(arrays.setup[0].run_all, (block, np.int64(first), end, now, np.int64(goal)))
     if is_shared:
         take_gil(thread_state)
         return ALL_SOUND

@@ -20,6 +20,8 @@ class Lanes(NamedTuple):
     values: np.ndarray  # the value vector, with each place's lanes side by side
     lagged: np.ndarray  # the sensors' lagged signals, in the same arrangement
     scales: np.ndarray  # and `state_scales`
+    work: np.ndarray  # the rows for adaptive steps
+    steppers: np.ndarray  # each lane's progress in those
     rates: int  # the address of the compiled rates for this width
     outputs: int  # that of the outputs
     tally: int  # and that of the tallies
@@ -31,25 +33,32 @@ def alone(arrays: Arrays, replica: int) -> Lanes:
     setup = arrays.setup[0]
     replicas = arrays.lane_replicas[:1]
     replicas[0] = replica
-    values = arrays.values[replica]
-    lagged = arrays.lagged[replica]
-    width = int(np.int64(1))  # a plain constant would have a type of its own, for which all would be compiled again
-    return Lanes(width, replicas, values, lagged, arrays.state_scales, setup.rates, setup.outputs, setup.tally)
+    return Lanes(
+        int(np.int64(1)),  # a plain constant would have a type of its own, for which all would be compiled again
+        replicas,
+        arrays.values[replica],
+        arrays.lagged[replica],
+        arrays.state_scales,
+        arrays.work,
+        arrays.steppers[:1],
+        setup.rates,
+        setup.outputs,
+        setup.tally,
+    )
 
 
 @inner
 def side_by_side(arrays: Arrays) -> Lanes:
-    """Empty lanes. They are computed all the same, on whatever they last held."""
+    """The lanes of a thread. An empty one is computed all the same, on whatever it last held."""
     setup = arrays.setup[0]
-    replicas = arrays.lane_replicas[1:]
-    for lane in range(setup.width):
-        replicas[lane] = ABSENT
     return Lanes(
         setup.width,
-        replicas,
+        arrays.lane_replicas[1:],
         arrays.lane_values,
         arrays.lane_lagged,
         arrays.lane_scales,
+        arrays.lane_work,
+        arrays.steppers[1:],
         setup.lane_rates,
         setup.lane_outputs,
         setup.lane_tally,

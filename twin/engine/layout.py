@@ -29,15 +29,16 @@ FIXED_STATES = 7  # the states as the fixed steps leave them
 TALLY_RATES = 8  # each tally's rate per second, at this scan
 SCRATCH_ROWS = 9
 
-# The rows of `Arrays.work`, for adaptive steps. Each has an entry for each state.
+# The rows of `Arrays.work`, for adaptive steps. Each has an entry for each state, in each lane.
 PIECE_START = 0  # the states from which a piece starts again, if it was too long
 CANDIDATE = 1  # where a stage evaluates the rates, and at last the step's result
 STEP_ERROR = 2  # the estimate of that result's error
 TIME_SLOPE = 3  # the rates' derivative in time
 PIVOTS = 4  # of the LU factors
-START_RATE = 5  # the rates at the step's start
-FIRST_STAGE = 6  # the first of six rows for the stages
-FIRST_MATRIX = 12  # the first of the rows for the LU factors
+STEP_LENGTH = 5  # in seconds
+START_RATE = 6  # the rates at the step's start
+FIRST_STAGE = 7  # the first of six rows for the stages
+FIRST_MATRIX = 13  # the first of the rows for the LU factors, which only a replica alone has
 
 # The rows of `Arrays.state_scales`.
 LOWEST = 0  # a state's lower bound, less its span: past this it has run away
@@ -92,7 +93,8 @@ SETUP = _record(
         ("lane_rates", _INTEGER),  # the address of the rates for that width
         ("lane_outputs", _INTEGER),  # that of the outputs
         ("lane_tally", _INTEGER),  # and that of the tallies
-        ("integrate_adaptively", _INTEGER),  # the address of that function
+        ("run_all", _INTEGER),  # the address of that function
+        ("step_adaptively", _INTEGER),  # of that one
         ("cross_in_pieces", _INTEGER),  # and of that one, which is compiled only for a timed scenario
         ("timed", _FLAG),  # whether givens move during an interval: there is a delay, or an actuator with a lag
         ("sampled", _FLAG),  # whether any delay is sampled
@@ -237,6 +239,22 @@ PROGRESS = _record(
         ("chattered", _FLAG),  # whether a switch in the equations has ever made it loosen its tolerance
         ("chattering_state", _INTEGER),  # the number of the state that first did
         ("chatter_time", _REAL),  # when, in seconds
+    ]
+)
+
+# How far a lane's adaptive steps have got. Times are in seconds.
+STEPPER = _record(
+    [
+        ("active", _FLAG),  # whether it has further to go
+        ("start", _REAL),  # of its stretch, from that of the interval
+        ("length", _REAL),  # of its stretch
+        ("done", _REAL),  # the part of that which lies behind it
+        ("step", _REAL),  # the length to try next
+        ("is_last", _FLAG),  # whether that ends the stretch
+        ("is_new_point", _FLAG),  # whether the rates at its start are yet to be computed
+        ("implicit", _FLAG),  # whether it has gone over to implicit steps
+        ("tries", _INTEGER),  # the steps tried so far
+        ("failures", _REAL),  # those that failed, less a little for each that did not
     ]
 )
 
@@ -386,6 +404,8 @@ class Arrays(NamedTuple):
     lane_lagged: Annotated[np.ndarray, float, 1]  # and for their lagged signals
     lane_replicas: Annotated[np.ndarray, np.int64, 1]  # for the replica that runs alone, and then that in each lane
     work: Annotated[np.ndarray, float, 2]  # and for adaptive steps
+    lane_work: Annotated[np.ndarray, float, 2]  # for those side by side
+    steppers: Annotated[np.ndarray, STEPPER, 1]  # for their progress, in the order of `lane_replicas`
     slopes: Annotated[np.ndarray, float, 1]  # and for the non-zeros of the Jacobian
     drafts: Annotated[np.ndarray, SEGMENT, 2]  # and for each delay's next segment
     log: Annotated[np.ndarray, READING, 1]  # those delivered since the last `publish`

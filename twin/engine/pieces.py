@@ -8,7 +8,7 @@ import math
 
 from twin.compiler.jit import call, call_at, inner
 from twin.engine import histories
-from twin.engine.adaptive import RELATIVE_TOLERANCE, give_up
+from twin.engine.adaptive import RELATIVE_TOLERANCE, begin_stretch, give_up
 from twin.engine.histories import SAME_TIME
 from twin.engine.layout import (
     MOST_PIECES,
@@ -70,7 +70,8 @@ def cross_in_pieces(arrays: Arrays, replica: int, seconds: float) -> bool:
 
 @inner
 def _integrate(arrays: Arrays, replica: int, start: float, length: float) -> bool:
-    return call_at(arrays.setup[0].integrate_adaptively, (arrays, replica, start, length))
+    begin_stretch(arrays.steppers[0], start, length)
+    return call_at(arrays.setup[0].step_adaptively, (arrays, replica))
 
 
 @inner

@@ -64,6 +64,7 @@ class RestartableTwin(Twin):
         self._cohorts: list[Cohort] = []
         self._estimator_parts: dict[str, tuple[Part, Any]] = {}  # each with its default options
         super().__init__(compiled, seed=seeds, estimators=estimators, needs=needs, threads=threads)
+        self._period_ticks = ticks(self.period)
 
     def decide(self, commands: np.ndarray | None, replicas: list[int] | None = None) -> bool:
         """Give any commands, and run to the next decision. False if some timeline has stopped first.
@@ -76,6 +77,21 @@ class RestartableTwin(Twin):
         if commands is not None:
             self._command(self.plant_state.replicas, commands)
         return self._run_to_decision(ENDLESS)
+
+    def quiet_decision(self) -> int | None:
+        """The tick of the next decision, if the kernel's `command` and `advance` are all that `decide` would do.
+
+        Whoever calls those instead must then call `reach_quiet_decision`.
+        """
+        if self.has_operations or self.watchers or self.divergences or not self.plant_state.needs_only_kernel():
+            return None
+        timeline = self.timelines[0]
+        tick = self.clock.tick_if_next(timeline.next_decision)
+        return tick if tick is not None and tick < timeline.end else None
+
+    def reach_quiet_decision(self) -> None:
+        """Move the clock on to the `quiet_decision`, which the plant has reached."""
+        self.clock.put_off_next(self._period_ticks)
 
     def stopped(self) -> np.ndarray:
         """For each replica, whether its timeline has stopped short of a decision."""

@@ -6,12 +6,15 @@ Threads take the replicas in sets, so that no two write to neighbouring memory.
 
 from typing import Any
 
+import numpy as np
+
 from twin.compiler.jit import inner
+from twin.compiler.packing import unpacked
 from twin.compiler.sharing import take_numbers
 from twin.engine.histories import has_room
 from twin.engine.integration import forget_steps
 from twin.engine.lanes import Lanes, alone, enter, leave, side_by_side
-from twin.engine.layout import ABSENT, LANES, Arrays
+from twin.engine.layout import ABSENT, ARRAYS_TYPE, LANES, Arrays
 from twin.engine.scanning import has_work, run_scan
 from twin.engine.sensing import deliver_arrivals, plan_polls
 
@@ -28,10 +31,13 @@ def own_tick(progress: Any, now: int) -> int:
 
 
 @inner
-def run_all(arrays: Arrays, first: int, end: int, now: int, goal: int) -> bool:
+def run_all(block: np.ndarray, first: int, end: int, now: int, goal: int) -> bool:
     """Run those replicas from `first` up to `end` that no other thread takes. False if a history must first grow."""
+    arrays = unpacked(block, ARRAYS_TYPE)
     setup = arrays.setup[0]
     lanes = side_by_side(arrays)
+    for lane in range(lanes.width):
+        lanes.replicas[lane] = ABSENT
     set_size = max(lanes.width, LANES)
     replica = first
     set_end = first

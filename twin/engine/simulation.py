@@ -119,8 +119,8 @@ class Twin:
         self.failures = [0] * len(self.seeds)
         self.decisions = 0  # made by the agents of all replicas
         self.agent_seconds = 0.0  # the wall time that they took
-        self._control_rows = np.array([self.compiled.input_row(name) for name in self.scenario.controls])
-        self._command_shape = (len(self.seeds), len(self._control_rows))
+        self.control_rows = np.array([self.compiled.input_row(name) for name in self.scenario.controls], np.int64)
+        self._command_shape = (len(self.seeds), len(self.control_rows))
 
         self.agent_name = "external" if agent is None else label(agent)
         self.agents = self._build_agents(agent)
@@ -465,7 +465,7 @@ class Twin:
 
     def _command(self, replicas: range, commands: np.ndarray) -> None:
         """Give each of some replicas its row of commands."""
-        self.plant_state.command(self._control_rows, commands, replicas.start)
+        self.plant_state.command(self.control_rows, commands, replicas.start)
         for runners in self.runners.values():
             for replica in replicas:
                 own_time = self.plant_state.own_tick(replica) / TICKS_PER_SECOND

@@ -75,15 +75,9 @@ class PlantState:
 
     def _seed_streams(self, replicas: slice | list[int], seeds: Sequence[int]) -> None:
         arrays = self.arrays
-        instruments = self.compiled.instruments
-        names = [f"disturbance/{upset.name}" for upset in self.compiled.fluctuations]
-        arrays.fluctuation_states["key"][replicas] = streams.keys(seeds, names)
-        for purpose in ("white", "coloured", "spike"):
-            names = [f"sensor/{tag}/{purpose}" for tag in instruments.rows]
-            arrays.sensor_states[f"{purpose}_key"][replicas] = streams.keys(seeds, names)
-        for purpose in ("jitter", "lost", "late"):
-            names = [f"bus/{group}/{purpose}" for group in instruments.bus]
-            arrays.group_states[f"{purpose}_key"][replicas] = streams.keys(seeds, names)
+        table = streams.keys_of_hashes(seeds, self.compiled.stream_hashes)
+        for array, field, columns in self.compiled.stream_columns:
+            getattr(arrays, array)[field][replicas] = table[:, columns]
 
     def _start_as(self, replica: int, plant: DrawnPlant) -> None:
         """Before the run, give a replica the values and instruments of a drawn plant."""
@@ -162,6 +156,12 @@ class PlantState:
         A change to the instruments alone need not cut an integration step short, and passes `exactly=False`.
         """
         self._advance(replicas, self.clock.tick, EXACTLY_TO_NOW if exactly else BEFORE_NOW)
+
+    def needs_only_kernel(self) -> bool:
+        """Whether the next `command` and `observe` would each be a plain call of the kernel, in this thread."""
+        if self._has_logs or self._relayed_rows:
+            return False
+        return len(self.seeds) <= layout.LANES or self.team.can_be_left_out()
 
     def _advance(self, replicas: range, now: int, goal: int) -> None:
         if self._has_logs:

@@ -71,8 +71,17 @@ class Stream:
 
 def keys(seeds: Sequence[int], names: Sequence[str]) -> np.ndarray:
     """The key of every stream, with a row for each seed and a column for each name."""
-    hashes = [_hash(name) for name in names]
-    return _key_table(np.array(seeds, np.uint64), np.array(hashes, np.uint64))
+    return keys_of_hashes(seeds, hashes_of(names))
+
+
+def hashes_of(names: Sequence[str]) -> np.ndarray:
+    """The part of some streams' keys that does not depend on the seed."""
+    return np.array([_hash(name) for name in names], np.uint64)
+
+
+def keys_of_hashes(seeds: Sequence[int], hashes: np.ndarray) -> np.ndarray:
+    """As `keys`, from `hashes_of` the names."""
+    return _key_table(np.array(seeds, np.uint64), hashes)
 
 
 @cache

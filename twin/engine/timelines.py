@@ -1,5 +1,7 @@
 """A clock, the replicas that live by it, and the loop that runs its events up to a decision."""
 
+import simpy
+
 from twin.engine.clock import Clock, Turn
 from twin.engine.samples import Samples
 from twin.modelling.operations import Process
@@ -15,6 +17,7 @@ class Timeline:
         is_halted: Whether it is not to be run any further.
         samples: What its operations have sampled from their recent batches.
         settled_at: The tick up to which its operations have last brought the plant, or None.
+        next_decision: The event of its next periodic decision, once it has made one.
     """
 
     def __init__(self, replicas: range, end: int) -> None:
@@ -25,6 +28,7 @@ class Timeline:
         self.is_halted = False
         self.samples = Samples()
         self.settled_at: int | None = None
+        self.next_decision: simpy.Event | None = None
         self._decision_series = 0
 
     @property
@@ -56,6 +60,7 @@ class Timeline:
     def start_decisions(self, period: int) -> None:
         """Decide now and after each period, which is in ticks. Any earlier series of decisions ends."""
         self._decision_series += 1
+        self.next_decision = None
         self.clock.process(self._decide_periodically(period, self._decision_series))
 
     def _decide_periodically(self, period: int, series: int) -> Process:
@@ -64,4 +69,5 @@ class Timeline:
         yield clock.after(0, turn)
         while clock.tick < self.end and series == self._decision_series:
             self.is_deciding = True
-            yield clock.after(period, turn)
+            self.next_decision = clock.after(period, turn)
+            yield self.next_decision

@@ -17,6 +17,7 @@ _SHORT_EQUATIONS = 100  # operations
 _LANES_PER_REPLICA = 3  # a replica alone takes about as long as so many lanes
 _CACHE_LINE = 64  # bytes
 _SECONDS_PER_THREAD = 100e-6  # the least work for which it pays to wake one
+_CALLS_UNTIMED = 30  # in a row, after which a batch that had too little work for two threads is timed again
 _MOST_SLOWING = 2.0  # of the estimate of a scan's time, from one call to the next, since a call may be interrupted
 
 
@@ -49,8 +50,14 @@ class Team:
     def __init__(self, most_threads: int | None = None) -> None:
         self.most_threads = most_threads
         self._scan_seconds = math.inf  # that one scan of one replica takes; not yet measured
+        self._untimed_calls = 0  # that are still allowed
         self._shared: Packed | None = None  # the arrays for which there are workspaces
         self._workspaces: list[Packed] = []
+
+    def can_be_left_out(self) -> bool:
+        """Whether the next call may go straight to the kernel, since the last few would not have been shared."""
+        self._untimed_calls -= 1
+        return self._untimed_calls >= 0 or self.most_threads == 1
 
     def advance(self, packed: Packed, arrays: layout.Arrays, now: int, goal: int) -> int:
         """As `kernel.advance`, for all replicas."""
@@ -71,6 +78,7 @@ class Team:
         outcome = kernel.advance(packed.block, 0, count, now, goal, False)
         seconds = (time.perf_counter() - started) * thread_count
         self._scan_seconds = min(seconds / scans, _MOST_SLOWING * self._scan_seconds)
+        self._untimed_calls = _CALLS_UNTIMED if scans * self._scan_seconds < 2 * _SECONDS_PER_THREAD else 0
         return outcome
 
     def _thread_count(self, arrays: layout.Arrays, scans: float, most: int) -> int:
@@ -111,20 +119,24 @@ def _fewest_in_lanes(width: int) -> int:
 def _workspace(arrays: layout.Arrays, width: int) -> dict[str, np.ndarray]:
     """The arrays of which each thread needs its own."""
     own = {"work": arrays.work.copy(), "slopes": arrays.slopes.copy(), "drafts": arrays.drafts.copy()}
-    longest = max(arrays.state_scales.shape[1], arrays.totals.shape[1])
+    own["lane_replicas"] = np.zeros(1 + width, np.int64)
+    own["steppers"] = np.zeros(1 + width, layout.STEPPER)
+    state_count = arrays.state_scales.shape[1]
+    longest = max(state_count, arrays.totals.shape[1])
     if width == 1:
         own["scratch"] = np.zeros((layout.SCRATCH_ROWS, longest))
-    else:
-        own["scratch"] = _aligned_zeros(layout.SCRATCH_ROWS * longest * width).reshape(layout.SCRATCH_ROWS, -1)
-        own["lane_values"] = _aligned_zeros(arrays.values.shape[1] * width)
-        own["lane_lagged"] = _aligned_zeros(len(arrays.lags) * width)
-        own["lane_values"][:] = arrays.values[0].repeat(width)  # so that an empty lane is sound
-    own["lane_replicas"] = np.zeros(1 + width, np.int64)
+        return own
+    own["scratch"] = _aligned_zeros(layout.SCRATCH_ROWS, longest * width)
+    own["lane_work"] = _aligned_zeros(layout.FIRST_MATRIX, state_count * width)
+    own["lane_lagged"] = _aligned_zeros(len(arrays.lags) * width)
+    own["lane_values"] = _aligned_zeros(arrays.values.shape[1] * width)
+    own["lane_values"][:] = arrays.values[0].repeat(width)  # so that an empty lane is sound
     return own
 
 
-def _aligned_zeros(size: int) -> np.ndarray:
-    """A vector that starts on a cache line, so that no load of a vector register straddles two."""
+def _aligned_zeros(*shape: int) -> np.ndarray:
+    """An array that starts on a cache line, so that no load of a vector register straddles two."""
+    size = math.prod(shape)
     padded = np.zeros(size + _CACHE_LINE)
     skipped = -padded.ctypes.data % _CACHE_LINE // padded.itemsize
-    return padded[skipped : skipped + size]
+    return padded[skipped : skipped + size].reshape(shape)

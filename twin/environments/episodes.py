@@ -23,6 +23,7 @@ from twin.environments.late_starts import run_to_start
 from twin.environments.ledger import ENDING, LOWEST_REWARD, REWARD, STATUS, STEPS, Ledger
 from twin.environments.options import EnvironmentOptions, plain
 from twin.environments.problem import Problem
+from twin.environments.shortcut import NOT_TAKEN, Shortcut
 from twin.environments.starts import Start
 from twin.environments.trend_plot import TrendPlot
 from twin.scenario.loading import ScenarioLike, load_scenario
@@ -79,6 +80,7 @@ class Episodes:
         self._starts = [Start()] * count
         self._actions: list[np.ndarray] = []  # back to the first step of the oldest episode
         self._plot = TrendPlot(compiled) if keeps_trends else None
+        self._shortcut: Shortcut | None = None
         self._has_warned = False
 
     def running(self) -> RestartableTwin:
@@ -120,16 +122,19 @@ class Episodes:
         twin = self.running()
         ledger = self.ledger
         self._actions.append(actions)
-        idle = ledger.over if ledger.over_count else None
-        goes_on = twin.decide(self._commands(twin, actions, idle))
-        ending_count = ledger.enter_step(twin)
+        previous = self.observations
+        goes_on = True
+        ending_count = self._take_shortcut(twin, actions)
+        if ending_count == NOT_TAKEN:
+            idle = ledger.over if ledger.over_count else None
+            goes_on = twin.decide(self._commands(twin, actions, idle))
+            ending_count = ledger.enter_step(twin)
+            self.observations = self.interface.observe(twin.plant_state.arrays.held, ledger.ticks, twin.view)
         if self._options.reward is not None:
             self._use_own_rewards(twin)
         if self._plot is not None:
             self._plot.record(twin)
 
-        previous = self.observations
-        self.observations = self.interface.observe(twin.plant_state.arrays.held, ledger.ticks, twin.view)
         if goes_on and not ending_count:
             return None
         is_ending = ledger.book[STATUS] == ENDING
@@ -212,6 +217,19 @@ class Episodes:
 
     # Stepping and ending.
 
+    def _take_shortcut(self, twin: RestartableTwin, actions: np.ndarray) -> int:
+        """As `Shortcut.step`."""
+        interface = self.interface
+        if interface.base_agents or twin.has_operations or twin.runners:
+            return NOT_TAKEN
+        if self._shortcut is None:
+            self._shortcut = Shortcut(twin, interface, self.ledger)
+        latest = interface.new_latest(len(actions))
+        ending_count = self._shortcut.step(twin, actions, latest)
+        if ending_count != NOT_TAKEN:
+            self.observations = interface.with_history(latest)
+        return ending_count
+
     def _commands(self, twin: Twin, actions: np.ndarray, idle: np.ndarray | None) -> np.ndarray:
         commands, failures = self.interface.commands(actions, twin.view, idle)
         for replica, failure in failures:
@@ -253,6 +271,7 @@ class Episodes:
             state["twin"] = take_snapshot(self.twin)
             state["controllers"] = Controllers(self.twin.runners, self.interface.base_agents)
         state["interface"] = self.interface.without_agents()
+        state["_shortcut"] = None
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:

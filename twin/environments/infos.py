@@ -31,11 +31,16 @@ class BatchInfos:
         self._no_reasons = np.full(count, "", object)
         self._kpi_shape = (len(kpi_names), count)
         self._everyone = np.ones(count, bool)
-        self._everyone.flags.writeable = False  # so that all infos can share it
+        self._protect()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
+        self._protect()
+
+    def _protect(self) -> None:
+        """Make the arrays that all infos share read-only."""
         self._everyone.flags.writeable = False
+        self._no_reasons.flags.writeable = False
 
     def make(self, times: np.ndarray, violations: np.ndarray, endings: Endings | None = None) -> dict[str, Any]:
         """The infos of all replicas. The arrays that are given become part of them."""
@@ -45,7 +50,7 @@ class BatchInfos:
         infos = {
             "time": times,
             "violation": violations,
-            "divergence": self._no_reasons.copy(),
+            "divergence": self._no_reasons,
             "has_kpis": np.zeros(len(times), bool),
             "kpis": kpis,
             "_time": everyone,
@@ -59,11 +64,13 @@ class BatchInfos:
         return infos
 
     def _add_endings(self, infos: dict[str, Any], endings: Endings) -> None:
-        infos["divergence"][endings.replicas] = endings.divergences
-        infos["has_kpis"][endings.replicas] = [kpis is not None for kpis in endings.kpis]
+        replicas = np.array(endings.replicas)
+        infos["divergence"] = self._no_reasons.copy()
+        infos["divergence"][replicas] = endings.divergences
+        infos["has_kpis"][replicas] = [kpis is not None for kpis in endings.kpis]
         found = [kpis or {} for kpis in endings.kpis]
         for name in self._kpi_names:
-            infos["kpis"][name][endings.replicas] = [kpis.get(name, 0.0) for kpis in found]
+            infos["kpis"][name][replicas] = [kpis.get(name, 0.0) for kpis in found]
 
 
 def only(infos: dict[str, Any], chosen: np.ndarray) -> dict[str, Any]:

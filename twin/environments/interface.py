@@ -27,6 +27,9 @@ class PolicySpaces:
     Attributes:
         shaping: The options that say what is observed and what an action means.
         controls: The control that each entry of an action moves.
+        control_scales: A row for each of them, with the columns that scaling.py names.
+        tag_indices: The place of each observed tag among the held readings.
+        tag_scales: A row for each of those, likewise.
         names: The name of each entry of an observation.
         action_space: The actions of one replica.
         observation_space: The observations of one replica.
@@ -37,12 +40,12 @@ class PolicySpaces:
         self.shaping = shaping
         self.controls = tuple(control.name for control in briefing.controls)
         stops = [(control.low, control.high) for control in briefing.controls]
-        self._control_scales = np.array(stops, float)
+        self.control_scales = np.array(stops, float)
 
         tags = list(briefing.sensors)
         tag_indices = [tags.index(tag) for tag in briefing.observed]
-        self._tag_indices = np.array(tag_indices, np.int64)
-        self._tag_scales = _tag_scales(briefing)
+        self.tag_indices = np.array(tag_indices, np.int64)
+        self.tag_scales = _tag_scales(briefing)
         self._estimate_spans = _estimate_spans(shaping, briefing.model)
 
         latest_names = _latest_names(briefing.observed, self._estimate_spans)
@@ -64,10 +67,21 @@ class PolicySpaces:
         """An observation for each replica's row of held readings. `now` is in ticks, for all or for each."""
         if not isinstance(now, np.ndarray):
             now = np.full(len(held), now, np.int64)
-        latest = self._latest(held, now, view)
+        return self.with_history(self._latest(held, now, view))
+
+    def new_latest(self, count: int) -> np.ndarray:
+        """Room for the observations of `count` replicas, without their history."""
+        return np.empty((count, self._latest_size), np.float32)
+
+    def with_history(self, latest: np.ndarray) -> np.ndarray:
+        """The whole observations, once the latest have been added to the history."""
         if self.shaping.history == 1:
             return latest
-        return self._add_to_history(latest)
+        if self._history is None:  # the first observation stands in for those before it
+            self._history = np.tile(latest, self.shaping.history)
+        without_oldest = self._history[:, : -self._latest_size]
+        self._history = np.concatenate([latest, without_oldest], axis=1)
+        return self._history.copy()
 
     def observe_first(self, held: np.ndarray, now: np.ndarray, view: ViewOfReplica, replicas: list[int]) -> np.ndarray:
         """The first observations of some replicas' new episodes. The other replicas keep their history."""
@@ -110,7 +124,7 @@ class PolicySpaces:
         if self.base_agents:
             return self._residual_commands(actions, view, idle)
         commands = np.empty(actions.shape)
-        scale_actions(actions, self._control_scales, commands)
+        scale_actions(actions, self.control_scales, commands)
         return commands, []
 
     def action(self, decided: Mapping[str, float] | Failure, last: Mapping[str, float]) -> np.ndarray:
@@ -122,7 +136,7 @@ class PolicySpaces:
         for name in decided:
             require("control", name, self.controls, "the agent's action")
         commands = np.array([decided.get(name, last[name]) for name in self.controls])
-        low, high = self._control_scales.T
+        low, high = self.control_scales.T
         action = 2 * (commands - low) / (high - low) - 1
         return np.clip(action, -1, 1)
 
@@ -137,26 +151,19 @@ class PolicySpaces:
             if failure:
                 failures.append((replica, failure))
             base_commands.append([agent.commands.get(name, 0.0) for name in self.controls])  # an idle one may have none
-        ranges = np.ptp(self._control_scales, axis=1)
+        ranges = np.ptp(self.control_scales, axis=1)
         largest_moves = self.shaping.residual_scale * ranges
         commands = np.array(base_commands) + actions * largest_moves
         return commands, failures
 
     def _latest(self, held: np.ndarray, now: np.ndarray, view: ViewOfReplica) -> np.ndarray:
-        latest = np.empty((len(held), self._latest_size), np.float32)
-        scale_readings(held, now, self._tag_indices, self._tag_scales, latest)
+        latest = self.new_latest(len(held))
+        scale_readings(held, now, self.tag_indices, self.tag_scales, latest)
         if self._estimate_spans:
             first_estimate = self._latest_size - len(self._estimate_spans)
             for replica in range(len(held)):
                 latest[replica, first_estimate:] = self._scaled_estimates(view(replica))
         return latest
-
-    def _add_to_history(self, latest: np.ndarray) -> np.ndarray:
-        if self._history is None:  # the first observation stands in for those before it
-            self._history = np.tile(latest, self.shaping.history)
-        without_oldest = self._history[:, : -self._latest_size]
-        self._history = np.concatenate([latest, without_oldest], axis=1)
-        return self._history.copy()
 
     def _scaled_estimates(self, view: View) -> np.ndarray:
         values = self._estimated_values(view)

@@ -5,7 +5,7 @@ import numpy as np
 from twin.base.durations import TICKS_PER_SECOND
 from twin.compiler.jit import lean
 from twin.compiler.packing import unpacked
-from twin.engine.layout import ARRAYS_TYPE, COST, HALTED
+from twin.engine.layout import ARRAYS_TYPE, COST, ENDLESS, HALTED
 from twin.engine.restarting import RestartableTwin
 
 # The rows of `Ledger.book`, which has a column for each replica.
@@ -17,6 +17,11 @@ STATUS = 4
 LOWEST_REWARD = 5  # of any step so far, or 0
 SCAN = 6  # the number of the next one, at the last decision at which the plant was sound
 TOTALS = 7  # the first of a row for each tally, with its integral at that decision
+
+# The entries of `Ledger.terms`.
+_MOST_STEPS = 0  # of an episode
+_VIOLATIONS = 1  # the number of that tally
+_END = 2  # the tick at which the time is up
 
 # The values of `STATUS`.
 RUNNING = 0.0
@@ -30,6 +35,7 @@ class Ledger:
     Attributes:
         book: The rows that this module names.
         ticks: The time of each replica's run.
+        terms: The entries that this module names.
         over_count: How many episodes are over.
     """
 
@@ -38,7 +44,7 @@ class Ledger:
         self.ticks = np.zeros(count, np.int64)
         self.over_count = 0
         self.most_steps = float(most_steps or np.inf)
-        self._violations = tallies.index("violations")
+        self.terms = np.array([min(self.most_steps, ENDLESS), tallies.index("violations"), ENDLESS], np.int64)
 
     @property
     def over(self) -> np.ndarray:
@@ -48,6 +54,7 @@ class Ledger:
     def open(self, twin: RestartableTwin, replicas: list[int], counts_so_far: bool) -> None:
         """Begin some episodes now. With `counts_so_far`, the first reward includes the cost before its decision."""
         arrays = twin.plant_state.arrays
+        self.terms[_END] = twin.plant_state.last
         book = np.zeros((len(self.book), len(replicas)))
         ticks = twin.clock.tick - arrays.progress["origin"].take(replicas)
         book[TIME] = ticks / TICKS_PER_SECOND
@@ -60,10 +67,7 @@ class Ledger:
 
     def enter_step(self, twin: RestartableTwin) -> int:
         """Enter the step that has just been taken. Returns how many episodes are `ENDING`."""
-        plant_state = twin.plant_state
-        block = plant_state.packed.block
-        now = twin.clock.tick
-        return _enter(block, now, plant_state.last, self.most_steps, self._violations, self.book, self.ticks)
+        return enter(twin.plant_state.packed.block, twin.clock.tick, self.terms, self.book, self.ticks)
 
     def close(self, replicas: list[int]) -> None:
         """Note that some episodes are over."""
@@ -79,16 +83,12 @@ class Ledger:
 
 
 @lean
-def _enter(
-    block: np.ndarray,
-    now: int,
-    end: int,
-    most_steps: float,
-    violations: int,
-    book: np.ndarray,
-    ticks: np.ndarray,
-) -> int:
+def enter(block: np.ndarray, now: int, terms: np.ndarray, book: np.ndarray, ticks: np.ndarray) -> int:
+    """The compiled part of `Ledger.enter_step`."""
     arrays = unpacked(block, ARRAYS_TYPE)
+    most_steps = terms[_MOST_STEPS]
+    violations = terms[_VIOLATIONS]
+    end = terms[_END]
     ending_count = 0
     for replica in range(len(ticks)):
         book[REWARD, replica] = 0.0

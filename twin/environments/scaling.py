@@ -54,16 +54,17 @@ def scale_readings(
     """
     count = len(tag_indices)
     for replica in range(len(held)):
+        readings = held[replica]
+        values = observations[replica]
+        ages = values[count:]
+        tick = now[replica]
         for column in range(count):
-            reading = held[replica, tag_indices[column]]
+            reading = readings[np.uint64(tag_indices[column])]  # an index without a sign is quicker
             low = scales[column, LOW]
             high = scales[column, HIGH]
             value = 2.0 * (reading.value - low) / (high - low) - 1.0
-            observations[replica, column] = min(max(value, -1.0), 1.0)
+            values[column] = min(max(value, -1.0), 1.0)
 
-            if reading.failed > reading.time:
-                scaled_age = 1.0
-            else:
-                age = float(now[replica] - reading.time)
-                scaled_age = age / (age + scales[column, STALE_AFTER])
-            observations[replica, count + column] = scaled_age
+            age = float(tick - reading.time)
+            has_failed = reading.failed > reading.time
+            ages[column] = 1.0 if has_failed else age / (age + scales[column, STALE_AFTER])
