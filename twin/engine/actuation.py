@@ -33,9 +33,15 @@ def take_setting(actuator: Any, state: Any, setting: float) -> None:
 
 
 @lean
+def is_ideal(actuator: Any, state: Any) -> bool:
+    """Whether an actuator goes straight to its destination, at its full speed."""
+    return not (actuator.lag or actuator.backlash or state.faulty or state.size_error)
+
+
+@lean
 def move(actuator: Any, state: Any, position: float, seconds: float) -> float:
     """Move on from `position` for `seconds`, and return the new position."""
-    if not (actuator.lag or actuator.backlash or state.faulty or state.size_error):
+    if is_ideal(actuator, state):
         reach = actuator.speed * seconds
         return min(max(state.destination, position - reach), position + reach)
     seldom()

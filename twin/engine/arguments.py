@@ -25,6 +25,7 @@ from twin.control.protocols import Failure
 from twin.scenario.checks import MOST_EVENTS
 from twin.scenario.schema import Scenario
 
+_WHOLE = (int, np.integer)
 _LEAST_LIKENESS = 0.6  # of a name to the one that it is a slip for: 'pdi' and 'pid' have 0.67
 
 
@@ -34,9 +35,9 @@ def checked_seeds(seed: int | Sequence[int]) -> list[int]:
     if not seeds:
         raise _not_a_seed(None)
     for each in seeds:
-        if not isinstance(each, int | np.integer) or not 0 <= each < 2**63:
+        if not isinstance(each, _WHOLE) or not 0 <= each < 2**63:
             raise _not_a_seed(each)
-    return [int(each) for each in seeds]
+    return list(map(int, seeds))
 
 
 def _not_a_seed(value: object) -> InputError:

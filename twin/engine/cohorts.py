@@ -48,7 +48,7 @@ class Cohort:
             return self._stretches
         return [range(replica, replica + 1)] if self.members[replica] else []
 
-    def release(self, replicas: list[int]) -> None:
+    def release(self, replicas: np.ndarray) -> None:
         """Let some replicas leave."""
         self.members[replicas] = False
         self._stretches = stretches(self.members)
@@ -65,5 +65,7 @@ def stretches(chosen: np.ndarray) -> list[range]:
     """The unbroken stretches of true entries in a mask."""
     if chosen.all():
         return [range(len(chosen))]
+    if not chosen.any():
+        return []
     edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).tolist()
     return [range(first, end) for first, end in zip(edges[::2], edges[1::2], strict=True)]

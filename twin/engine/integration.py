@@ -7,7 +7,7 @@ was far from straight, it is crossed again in adaptive steps. The fixed result s
 from twin.base.durations import TICKS_PER_SECOND
 from twin.compiler.hints import seldom
 from twin.compiler.jit import call, call_at, inner
-from twin.engine.actuation import move
+from twin.engine.actuation import is_ideal, move
 from twin.engine.adaptive import RELATIVE_TOLERANCE, begin_stretch
 from twin.engine.lanes import Lanes, entry, from_lane, to_lane
 from twin.engine.layout import (
@@ -97,6 +97,8 @@ def _move_actuators(arrays: Arrays, lanes: Lanes, lane: int, replica: int, secon
         state = arrays.actuator_states[replica, number]
         index = entry(lanes, first_input + number, lane)
         before = lanes.values[index]
+        if state.destination == before and is_ideal(actuator, state):
+            continue
         after = move(actuator, state, before, seconds)
         lanes.values[index] = after
         distance = abs(after - before)

@@ -19,7 +19,7 @@ from twin.engine.actuation import take_command, take_setting
 from twin.engine.layout import ARRAYS_TYPE, HALTED
 from twin.engine.scanning import refresh_replica
 from twin.engine.scheduling import own_tick
-from twin.engine.sensing import measure, poll
+from twin.engine.sensing import measure, poll_one
 
 # What is returned in place of the number of a replica that has run away.
 ALL_SOUND = -1
@@ -111,7 +111,7 @@ def sample(block: np.ndarray, replica: int, group: int, row: int, now: int, draw
     state = arrays.sensor_states[replica, row]
     state.signal = arrays.values[replica, sensor.place]
     measure(sensor, state, now, draw)
-    poll(arrays, replica, group, row, row + 1, now, draw, now - 1)
+    poll_one(arrays, replica, group, row, now, draw, now - 1)
     return state.value
 
 

@@ -95,18 +95,26 @@ class RestartableTwin(Twin):
 
     def stopped(self) -> np.ndarray:
         """For each replica, whether its timeline has stopped short of a decision."""
-        return np.array([not self.timeline_of(replica).is_deciding for replica in self.plant_state.replicas])
+        return self._by_replica([not timeline.is_deciding for timeline in self.timelines])
+
+    def finished(self) -> np.ndarray:
+        """For each replica, whether its timeline has reached its end."""
+        return self._by_replica([timeline.is_over for timeline in self.timelines])
+
+    def _by_replica(self, of_timelines: list[bool]) -> np.ndarray:
+        return np.array(of_timelines).repeat(len(self.seeds) // len(self.timelines))
 
     def halt(self, replicas: list[int]) -> None:
         """Leave some replicas as they are, while the others go on."""
-        self.plant_state.arrays.progress["last"][replicas] = HALTED
+        chosen = np.array(replicas, int)
+        self.plant_state.arrays.progress["last"][chosen] = HALTED
         if self.has_operations:
             for replica in replicas:
                 self.timelines[replica].halt()
             return
         for cohort in self._cohorts:
-            if cohort.members[replicas].any():
-                cohort.release(replicas)
+            if cohort.members[chosen].any():
+                cohort.release(chosen)
         self._cohorts = [cohort for cohort in self._cohorts if cohort.members.any()]
 
     def restart(self, replicas: list[int], seeds: Sequence[int], variant: CompiledScenario) -> None:

@@ -9,7 +9,7 @@ only in the held readings of a replica that runs away before the later poll.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,7 @@ def scan_instruments(arrays: Arrays, lanes: Lanes, lane: int, replica: int, scan
     else:
         _start_lags(arrays, lanes, lane)
 
+    sensor_states = arrays.sensor_states[replica]
     for number in range(len(arrays.groups)):
         group = arrays.groups[number]
         group_state = arrays.group_states[replica, number]
@@ -40,16 +41,20 @@ def scan_instruments(arrays: Arrays, lanes: Lanes, lane: int, replica: int, scan
             continue
         group_state.next_poll += group.poll_scans
         end = group.end_sensor if scan >= group_state.first_seen else group.first_plain
+        if end == group.first_sensor:
+            continue
+        frame = _frame(group, group_state, now, now, horizon)
+        for row in range(group.first_sensor, group.first_polled):
+            _transmit(arrays, replica, arrays.sensors[row], sensor_states[row], frame)
         for row in range(group.first_polled, end):
             sensor = arrays.sensors[row]
-            state = arrays.sensor_states[replica, row]
+            state = sensor_states[row]
             if sensor.lag > ABSENT:
                 state.signal = lanes.lagged[entry(lanes, sensor.lag, lane)]
             else:
                 state.signal = lanes.values[entry(lanes, sensor.place, lane)]
             measure(sensor, state, now, now)
-        if end > group.first_sensor:
-            poll(arrays, replica, number, group.first_sensor, end, now, now, horizon)
+            _transmit(arrays, replica, sensor, state, frame)
 
 
 # Which polls anyone can see.
@@ -198,33 +203,47 @@ def _digitise(sensor: Any, value: float) -> float:
 # From the register to the control room.
 
 
+class _Frame(NamedTuple):
+    """What the readings of one poll share."""
+
+    arrival: int
+    is_lost: bool
+    encoding: int
+    horizon: int
+
+
 @inner
-def poll(arrays: Arrays, replica: int, number: int, first: int, end: int, now: int, draw: int, horizon: int) -> None:
-    """Send one frame of the group `number`, with the fresh values in the rows of `sensors` from `first` up to `end`."""
-    group = arrays.groups[number]
-    group_state = arrays.group_states[replica, number]
-    frame_arrival = now + _frame_delay(group, group_state, draw)
-    lost = _is_lost(group, group_state, draw)
-    for row in range(first, end):
-        sensor = arrays.sensors[row]
-        state = arrays.sensor_states[replica, row]
-        if not state.pending:
-            continue
-        arrival = frame_arrival + sensor.dead_time
-        if lost:  # the register keeps its value for the next poll
-            seldom()
-            if state.sent_time != NEVER:
-                _send(arrays, replica, sensor.tag, state.sent_time, arrival, STALE, state.sent_value, 0.0, horizon)
-            continue
-        state.pending = 0
-        if state.quality == BAD:
-            seldom()
-            _send(arrays, replica, sensor.tag, state.sampled_at, arrival, BAD, math.nan, 0.0, horizon)
-            continue
-        value = _encode(sensor, group.encoding, state.value)
-        state.sent_value = value
-        state.sent_time = state.sampled_at
-        _send(arrays, replica, sensor.tag, state.sampled_at, arrival, GOOD, value, state.error, horizon)
+def poll_one(arrays: Arrays, replica: int, number: int, row: int, now: int, draw: int, horizon: int) -> None:
+    """Send a frame of the group `number`, with the fresh value in one row of `sensors`."""
+    frame = _frame(arrays.groups[number], arrays.group_states[replica, number], now, draw, horizon)
+    _transmit(arrays, replica, arrays.sensors[row], arrays.sensor_states[replica, row], frame)
+
+
+@inner
+def _frame(group: Any, state: Any, now: int, draw: int, horizon: int) -> _Frame:
+    return _Frame(now + _frame_delay(group, state, draw), _is_lost(group, state, draw), group.encoding, horizon)
+
+
+@inner
+def _transmit(arrays: Arrays, replica: int, sensor: Any, state: Any, frame: _Frame) -> None:
+    """Send the value in a sensor's register, if it is fresh."""
+    if not state.pending:
+        return
+    arrival = frame.arrival + sensor.dead_time
+    if frame.is_lost:  # the register keeps its value for the next poll
+        seldom()
+        if state.sent_time != NEVER:
+            _send(arrays, replica, sensor.tag, state.sent_time, arrival, STALE, state.sent_value, 0.0, frame.horizon)
+        return
+    state.pending = 0
+    if state.quality == BAD:
+        seldom()
+        _send(arrays, replica, sensor.tag, state.sampled_at, arrival, BAD, math.nan, 0.0, frame.horizon)
+        return
+    value = _encode(sensor, frame.encoding, state.value)
+    state.sent_value = value
+    state.sent_time = state.sampled_at
+    _send(arrays, replica, sensor.tag, state.sampled_at, arrival, GOOD, value, state.error, frame.horizon)
 
 
 @inner
@@ -276,6 +295,7 @@ def _send(
         update_held(arrays.held[replica, tag], time, arrival, quality, value)
         if not setup.logging:
             return
+        seldom()
         reading = arrays.log[setup.log_count]
         setup.log_count += 1
     else:

@@ -308,14 +308,16 @@ class PlantState:
     def totals_of(self, replicas: list[int]) -> list[Totals]:
         """The same for several replicas. It warns, once, if that is less exact than usual."""
         compiled = self.compiled
-        progress = self.arrays.progress[replicas]
-        if progress["chattered"].any() and not self._has_warned:
+        chosen = np.array(replicas, int)
+        progress = self.arrays.progress
+        chattered = progress["chattered"][chosen]
+        if chattered.any() and not self._has_warned:
             self._has_warned = True
-            warnings.warn(describe_chatter(compiled.model, progress[progress["chattered"].argmax()]), stacklevel=1)
-        tallied_scans = np.maximum(progress["scan"] - 1, 0)  # the scan at time zero adds nothing
+            warnings.warn(describe_chatter(compiled.model, progress[chosen[chattered.argmax()]]), stacklevel=1)
+        tallied_scans = np.maximum(progress["scan"][chosen] - 1, 0)  # the scan at time zero adds nothing
         times = (tallied_scans * compiled.step / TICKS_PER_SECOND).tolist()
-        integrals = _by_name(compiled.code.tallies, self.arrays.totals[replicas])
-        travels = _by_name(compiled.inputs, self.arrays.actuator_states["travel"][replicas])
+        integrals = _by_name(compiled.code.tallies, self.arrays.totals[chosen])
+        travels = _by_name(compiled.inputs, self.arrays.actuator_states["travel"][chosen])
         return list(map(Totals, times, integrals, travels))
 
     # The logs of readings and of the truth.
@@ -412,4 +414,4 @@ class PlantState:
 
 
 def _by_name(names: Collection[str], rows: np.ndarray) -> list[dict[str, float]]:
-    return [dict(pairs) for pairs in map(zip, repeat(names), rows.tolist())]
+    return list(map(dict, map(zip, repeat(names), rows.tolist())))

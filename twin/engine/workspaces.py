@@ -12,6 +12,7 @@ from twin.engine.compiled_plant import compile_lanes
 from twin.engine.compiled_scenario import CompiledScenario
 from twin.engine.threads import default_threads, share
 
+_COPIED = [name for name in layout.PER_REPLICA if name != "in_transit"]
 _WIDE_LANES = 32  # for short equations, whose operations otherwise wait for each other's results
 _SHORT_EQUATIONS = 100  # operations
 _LANES_PER_REPLICA = 3  # a replica alone takes about as long as so many lanes
@@ -24,7 +25,8 @@ _MOST_SLOWING = 2.0  # of the estimate of a scan's time, from one call to the ne
 def batch_arrays(compiled: CompiledScenario, count: int) -> layout.Arrays:
     """The arrays of `count` replicas at time zero. Those that the kernel never writes to are shared with `start`."""
     start = compiled.start
-    own = {name: getattr(start, name).repeat(count, axis=0) for name in layout.PER_REPLICA}
+    own = {name: getattr(start, name).repeat(count, axis=0) for name in _COPIED}
+    own["in_transit"] = np.zeros((count, start.in_transit.shape[1]), layout.READING)  # most is never touched
     own["setup"] = start.setup.copy()
     own["replicas_taken"] = start.replicas_taken.copy()
     width = _width(compiled, count)

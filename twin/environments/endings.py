@@ -32,10 +32,11 @@ class Endings:
 def describe_endings(twin: RestartableTwin, ledger: Ledger, replicas: list[int]) -> Endings:
     """An episode terminates if its plant diverges or its operations finish. A limit of time or steps truncates it."""
     divergences = [twin.divergences.get(replica, "") for replica in replicas]
-    is_time_up = ledger.ticks[replicas] >= twin.plant_state.last
-    has_finished = np.array([twin.timeline_of(replica).is_over for replica in replicas]) & ~is_time_up
-    terminated = np.array([bool(reason) for reason in divergences]) | has_finished
-    truncated = (is_time_up & ~terminated) | (ledger.book[STEPS, replicas] >= ledger.most_steps)
+    chosen = np.array(replicas, int)
+    is_time_up = ledger.ticks[chosen] >= twin.plant_state.last
+    has_finished = twin.finished()[chosen] & ~is_time_up
+    terminated = np.array(list(map(bool, divergences)), bool) | has_finished
+    truncated = (is_time_up & ~terminated) | (ledger.book[STEPS, chosen] >= ledger.most_steps)
     return Endings(replicas, terminated, truncated, divergences, _kpis(twin, replicas))
 
 

@@ -55,14 +55,15 @@ class Ledger:
         """Begin some episodes now. With `counts_so_far`, the first reward includes the cost before its decision."""
         arrays = twin.plant_state.arrays
         self.terms[_END] = twin.plant_state.last
+        chosen = np.array(replicas, int)
         book = np.zeros((len(self.book), len(replicas)))
-        ticks = twin.clock.tick - arrays.progress["origin"].take(replicas)
+        ticks = twin.clock.tick - arrays.progress["origin"][chosen]
         book[TIME] = ticks / TICKS_PER_SECOND
         if not counts_so_far:
-            book[SCAN] = arrays.progress["scan"][replicas]
-            book[TOTALS:] = np.nan_to_num(arrays.totals[replicas].T, posinf=0.0, neginf=0.0)
-        self.book[:, replicas] = book
-        self.ticks[replicas] = ticks
+            book[SCAN] = arrays.progress["scan"][chosen]
+            book[TOTALS:] = np.nan_to_num(arrays.totals[chosen].T, posinf=0.0, neginf=0.0)
+        self.book[:, chosen] = book
+        self.ticks[chosen] = ticks
         self.over_count = int(np.count_nonzero(self.over))
 
     def enter_step(self, twin: RestartableTwin) -> int:

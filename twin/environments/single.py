@@ -12,7 +12,7 @@ from twin.engine.simulation import Twin
 from twin.environments.episodes import RENDER_MODES, episodes_of
 from twin.environments.infos import add_single_ending, single_info
 from twin.environments.keywords import SpecKeywords
-from twin.environments.ledger import STEPS, TIME
+from twin.environments.ledger import REWARD, TIME, VIOLATION
 from twin.environments.options import plain
 from twin.environments.playing import policy_of
 from twin.environments.starts import Start
@@ -160,9 +160,10 @@ class Environment(gymnasium.Env[np.ndarray, np.ndarray]):
         if episodes.ledger.over_count:
             raise gymnasium.error.ResetNeeded("the episode is over: call reset() to start another")
         endings = episodes.step(actions)
-        reward, violation, time = episodes.ledger.book[:STEPS, 0].tolist()
+        book = episodes.ledger.book
+        reward = book.item(REWARD)
         observation = episodes.observations[0].copy()
-        info = single_info(time, violation, self._no_kpis)
+        info = single_info(book.item(TIME), book.item(VIOLATION), self._no_kpis)
         if endings is None:
             return observation, reward, False, False, info
         add_single_ending(info, endings)
