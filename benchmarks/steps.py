@@ -3,6 +3,8 @@
 import statistics
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
@@ -11,31 +13,64 @@ import twin
 from benchmarks.beside import Row, peer, print_rows
 from twin.engine import kernel
 from twin.engine.scheduling import THROUGH_NOW
+from twin.engine.threads import processor_count
 
 REPEATS = 3
 BATCH = 256
+PC_GYM = "pc-gym's CSTR"
+TARGET_GYM = f"TargetGym's {BATCH} CSTRs"
 
 
-def stepping(name: str, count: int | None, steps: int) -> float:
-    """Steps a second of one environment as `gymnasium.make` wraps it, or of `count` from `make_vec`."""
-    env = gymnasium.make(name) if count is None else gymnasium.make_vec(name, count)
-    actions = np.random.default_rng(0).uniform(-1, 1, (steps, *env.action_space.shape)).astype(np.float32)
+class Work(NamedTuple):
+    """One environment or a batch, and the ratios to its peer that it should reach."""
+
+    what: str
+    name: str
+    replicas: int | None  # None for one environment as `gymnasium.make` wraps it
+    steps: int
+    peer: str
+    floor: float
+    goal: float
+
+
+WORKS = [
+    Work("One reactor", "twin/Reactor-v0", None, 30_000, PC_GYM, 25, 40),
+    Work("One evaporator", "twin/Evaporator-v0", None, 11_520, PC_GYM, 18, 25),
+    Work(f"{BATCH} reactors", "twin/Reactor-v0", BATCH, 2010, TARGET_GYM, 4, 5),
+    Work(f"{BATCH} evaporators", "twin/Evaporator-v0", BATCH, 400, PC_GYM, 100, 150),
+    Work("64 furnaces", "twin/Furnace-v0", 64, 962, PC_GYM, 15, 30),
+    Work("64 BOF shops, in heats", "twin/BOF-v0", 64, 501, PC_GYM, 1.5, 3),
+]
+
+
+def stepping(work: Work, threads: int) -> float:
+    """Steps a second, summed over the replicas."""
+    env: Any
+    if work.replicas is None:
+        env = gymnasium.make(work.name)
+    else:
+        env = gymnasium.make_vec(work.name, work.replicas, threads=threads)
+    actions = np.random.default_rng(0).uniform(-1, 1, (work.steps, *env.action_space.shape)).astype(np.float32)
     env.reset(seed=0)
-    env.step(actions[0])
+    for action in actions[:2]:  # which load all that a step needs
+        env.step(action)
     started = time.perf_counter()
     env.reset()
     for action in actions:
         if env.step(action)[3] is True:  # a vector environment resets itself
             env.reset()
-    return steps * (count or 1) / (time.perf_counter() - started)
+    return work.steps * (work.replicas or 1) / (time.perf_counter() - started)
 
 
 def bare_kernel() -> float:
-    """The evaporator's steps a second in one compiled call: plant, instruments and bus, with no Python between."""
+    """The evaporator's steps a second in the kernel alone: plant, instruments and bus, with one call for each step."""
     plant = twin.Twin("evaporator-day")
+    block = plant.plant_state.packed.block
+    decisions = np.linspace(0, plant.end, round(plant.scenario.duration / plant.period) + 1, dtype=int).tolist()
     started = time.perf_counter()
-    kernel.advance(plant.plant_state.packed.block, 0, 1, plant.end, THROUGH_NOW, False)
-    return plant.scenario.duration / plant.period / (time.perf_counter() - started)
+    for tick in decisions:
+        kernel.advance(block, 0, 1, tick, THROUGH_NOW, False)
+    return len(decisions) / (time.perf_counter() - started)
 
 
 def median(rate: Callable[[], float]) -> float:
@@ -44,23 +79,25 @@ def median(rate: Callable[[], float]) -> float:
 
 
 def measure() -> Iterator[Row]:
-    """Each beside its peer, in the same run."""
-    pcgym = "pc-gym's CSTR", median(lambda: peer("pcgym_steps", steps=1500)["steps_per_second"])
-    jax = (
-        f"TargetGym's {BATCH} CSTRs",
-        median(lambda: peer("targetgym_steps", count=BATCH, steps=2000)["steps_per_second"]),
-    )
-    cases = [
-        ("One reactor", "twin/Reactor-v0", None, 30_000, pcgym, "≥ 10"),
-        (f"{BATCH} reactors", "twin/Reactor-v0", BATCH, 2010, jax, "≥ 1"),
-        ("One evaporator", "twin/Evaporator-v0", None, 11_520, pcgym, "≥ 4"),
-        (f"{BATCH} evaporators", "twin/Evaporator-v0", BATCH, 400, pcgym, "≥ 30"),
-    ]
+    """Each beside its peer, in the same run. A batch runs on a thread for each processor, and then on one."""
+    peers = {
+        PC_GYM: median(lambda: peer("pcgym_steps", steps=1500)["steps_per_second"]),
+        TARGET_GYM: median(lambda: peer("targetgym_steps", count=BATCH, steps=2000)["steps_per_second"]),
+    }
+
+    def row(what: str, work: Work, ours: float, target: str) -> Row:
+        theirs = peers[work.peer]
+        return Row(what, f"{ours:,.0f} steps/s", f"{work.peer}, {theirs:,.0f}", ours / theirs, target)
+
     rates = {}
-    for what, name, count, steps, (other, theirs), target in cases:
-        rates[what] = ours = median(lambda n=name, c=count, s=steps: stepping(n, c, s))
-        yield Row(what, f"{ours:,.0f} steps/s", f"{other}, {theirs:,.0f}", ours / theirs, target)
-    step, bare = 1e6 / rates["One evaporator"], 1e6 / median(bare_kernel)
+    for work in WORKS:
+        rates[work.what] = median(partial(stepping, work, processor_count()))
+        yield row(work.what, work, rates[work.what], f"≥ {work.floor:g}, goal {work.goal:g}")
+        if work.replicas is not None:
+            yield row(f"{work.what}, on one thread", work, median(partial(stepping, work, 1)), "")
+
+    step = 1e6 / rates["One evaporator"]
+    bare = 1e6 / median(bare_kernel)
     yield Row("The evaporator's step", f"{step:.0f} µs", f"its bare kernel, {bare:.0f} µs", step / bare, "")
 
 

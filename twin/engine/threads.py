@@ -23,10 +23,16 @@ def checked_threads(threads: object) -> int | None:
     return int(threads)
 
 
+def processor_count() -> int:
+    """How many processors this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
 def default_threads() -> int:
-    """One for each processor that this process may use, but no more than `OMP_NUM_THREADS` if that is set."""
-    has_affinity = hasattr(os, "sched_getaffinity")
-    processors = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+    """One for each processor, but no more than `OMP_NUM_THREADS` if that is set."""
+    processors = processor_count()
     outermost = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     if outermost.isdecimal() and int(outermost) >= 1:
         return min(processors, int(outermost))
