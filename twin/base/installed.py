@@ -2,8 +2,10 @@
 
 import os
 import site
+import sys
 import sysconfig
-from functools import cache
+from contextlib import suppress
+from functools import cache, lru_cache
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent.parent
@@ -25,7 +27,9 @@ def is_standard(file: str) -> bool:
 
 def is_third_party(file: str) -> bool:
     """Whether a file was put in place by a package installer."""
-    return file.startswith(_site_folders()) or f"{os.sep}site-packages{os.sep}" in file
+    if file.startswith(_site_folders()) or f"{os.sep}site-packages{os.sep}" in file:
+        return True
+    return file.startswith(_packages_elsewhere(tuple(sys.path)))
 
 
 def is_installed(file: str) -> bool:
@@ -53,6 +57,23 @@ def _standard_folders() -> tuple[str, ...]:
 def _site_folders() -> tuple[str, ...]:
     folders = [*site.getsitepackages(), site.getusersitepackages()]
     return _prefixes([Path(folder) for folder in folders if folder.endswith("-packages")])
+
+
+@lru_cache(maxsize=1)
+def _packages_elsewhere(search_path: tuple[str, ...]) -> tuple[str, ...]:
+    """The packages that `pip install --target` has put in folders on the search path. Their records name them."""
+    folders = [Path(entry) for entry in map(str, search_path) if not entry.endswith("-packages")]
+    return tuple(prefix for folder in folders for prefix in _recorded_packages(folder.absolute()))
+
+
+@cache
+def _recorded_packages(folder: Path) -> tuple[str, ...]:
+    names: set[str] = set()
+    with suppress(OSError):
+        for record in folder.glob("*.dist-info/RECORD"):
+            lines = record.read_text(encoding="utf-8", errors="replace").splitlines()
+            names.update(line.partition("/")[0] for line in lines)
+    return _prefixes([folder / name for name in names if name.isidentifier()])
 
 
 def _prefixes(folders: list[Path]) -> tuple[str, ...]:
