@@ -16,6 +16,7 @@ from twin.engine.compiled_scenario import CompiledScenario
 from twin.engine.layout import ENDLESS, HALTED
 from twin.engine.occurrences import occurrences
 from twin.engine.own_clocks import OwnClocksState, OwnTimeline
+from twin.engine.readout import Readout
 from twin.engine.simulation import Twin
 from twin.engine.timelines import Timeline
 from twin.engine.upset_processes import start_upsets
@@ -171,6 +172,10 @@ class RestartableTwin(Twin):
             self._apply_factors(replica)
             self.timelines[replica] = OwnTimeline(replica, self.plant_state.last)
             self._start_timeline(self.timelines[replica])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds only the figures, so that a worker process can answer `get_attr("twin")`."""
+        return object.__new__, (Readout,), vars(Readout(self))
 
     def _start_cohort(self, replicas: list[int]) -> Cohort:
         cohort = self._new_cohort(self.timelines[0], replicas)
