@@ -61,8 +61,8 @@ class PolicyOptions:
             raise InputError('estimators and estimates are lists, such as ["ekf"].')
         if self.estimates and not self.estimators:
             raise InputError('estimates need an estimator. Add estimators=["ekf"].')
-        if not 0 <= self.residual_scale <= 1:
-            raise InputError(f"residual_scale must be from 0 to 1, not {self.residual_scale}.")
+        if not (isinstance(self.residual_scale, int | float) and 0 <= self.residual_scale <= 1):
+            raise InputError(f"residual_scale must be from 0 to 1, not {self.residual_scale!r}.")
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
@@ -100,6 +100,8 @@ class EnvironmentOptions(PolicyOptions):
         if not isinstance(self.randomise or {}, Mapping):
             raise InputError('randomise is a table of shares by parameter, such as {"area": 0.1}.')
         checked_threads(self.threads)
+        if not (self.reward is None or callable(self.reward)):
+            raise InputError(f"reward must be a function of (truth, cost), not {self.reward!r}.")
         steps = self.max_episode_steps
         if steps is not None and not (isinstance(steps, int) and steps >= 1):
             raise InputError(f"max_episode_steps must be a whole number from 1 up, not {steps!r}.")

@@ -12,6 +12,8 @@ import twin
         ({"scenario": "reactor-step"}, "not a scenario of the plant 'tanks'"),
         ({"randomise": {"area_3": 0.1}}, "unknown disturbance or parameter"),
         ({"estimates": ["level_1"]}, "need an estimator"),
+        ({"residual_scale": "half"}, "from 0 to 1"),
+        ({"reward": 3}, "must be a function"),
         ({"divergence_penalty": -1}, "from 0 up"),
     ],
 )
