@@ -16,10 +16,11 @@ from twin.base.tensors import damaged, load_tensors, save_tensors
 from twin.environments.conditions import Conditions, ObservationNames, as_data, completed_shaping, with_conditions
 from twin.environments.options import PolicyOptions
 from twin.environments.policy import PolicyAgent, other_plant
-from twin.environments.policy_calls import is_module
+from twin.environments.policy_calls import is_module, plain_module
 from twin.environments.sb3_models import Sb3Policy, is_sb3
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+_STATELESS_VERSION = 2
 _CHAIN_VERSION = 1
 _MEND = "Make one with agents.save_policy, as examples/train_ppo.py does."
 
@@ -33,14 +34,15 @@ def save_policy(
 ) -> Path:
     """Save a trained network as a file that the agent `policy` can run. The file holds no code.
 
-    A whole network is saved with its activations, squashing, normalisation and frame stacking. The file is written
-    only if it gives the network's actions on a few hundred trial observations.
+    A whole network is saved with its activations, squashing, normalisation, frame stacking and recurrent state. The
+    file is written only if it gives the network's actions on a few hundred trial observations.
 
     Args:
         path: The file to write, in the safetensors format.
-        layers: The network: a torch module from the observation to the action, or a Stable-Baselines3 PPO, A2C, SAC,
-            TD3 or DDPG model. A list or `Sequential` of nothing but `torch.nn.Linear` layers stands for those layers
-            with tanh between them.
+        layers: The network: a torch module from the observation to the action, a TorchRL actor, or a
+            Stable-Baselines3 PPO, RecurrentPPO, A2C, SAC, TD3 or DDPG model. A recurrent module takes `state` and
+            returns `(action, state)`. A list or `Sequential` of nothing but `torch.nn.Linear` layers stands for those
+            layers with tanh between them.
         observation_names: The `observation_names` of the environment in which the policy learnt, as it gives them.
             They bring its options, period, stops and spans. The agent refuses a scenario with other observations or
             controls, and warns of one that differs in the rest.
@@ -52,8 +54,8 @@ def save_policy(
         The path of the file.
 
     Raises:
-        InputError: A file cannot act as the network does, as with a recurrent one. Or the file exists and `force`
-            is false, or its folder does not exist.
+        InputError: A file cannot act as the network does, as with one that draws random numbers. Or the file exists
+            and `force` is false, or its folder does not exist.
 
     Example:
         >>> import twin
@@ -66,7 +68,7 @@ def save_policy(
         >>> run.kpis["failures"]
         0
     """
-    network = Sb3Policy(layers) if is_sb3(layers) else layers
+    network = Sb3Policy(layers) if is_sb3(layers) else plain_module(layers)
     names = _fullest_names(with_conditions(observation_names), network)
     conditions = names.conditions if isinstance(names, ObservationNames) else None
     description: dict[str, Any] = {
@@ -78,7 +80,8 @@ def save_policy(
         description["conditions"] = asdict(conditions)
     else:
         message = (
-            "these names are not straight from an environment, so the file will not know its period, stops and spans."
+            "these names are not straight from an environment, so the file will not know its period, stops and spans, "
+            "nor any option such as residual that is not given here."
         )
         warnings.warn(f"{message} Give the environment's own observation_names.", stacklevel=2)
     return save_tensors(path, "policy", version, description | of_network, tensors, force)
@@ -146,7 +149,9 @@ def _content(
             "To run another kind of policy, use twin.as_agent."
         )
     controls = None if conditions is None else len(conditions.stops)
-    return FORMAT_VERSION, *checked_content(network, size, controls)
+    description, tensors = checked_content(network, size, controls)
+    version = FORMAT_VERSION if "state" in description else _STATELESS_VERSION
+    return version, description, tensors
 
 
 def _is_series(network: Any) -> bool:

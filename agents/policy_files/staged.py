@@ -1,7 +1,10 @@
-"""Version 2 of the policy file: any traced network, after the steps that prepare its observations.
+"""Versions 2 and 3 of the policy file: any traced network, after the steps that prepare its observations.
 
 The network is a series of stages. Stage N computes `N.formula` from the observation and all earlier products, and
 multiplies the result by `N.matrix`. The last stage has no matrix, and its result is the action.
+
+Version 3 adds a recurrent `state` of some size. It follows the observation, and the next state follows the action.
+An episode starts with a state of zeros.
 """
 
 from collections.abc import Mapping, Sequence
@@ -18,9 +21,11 @@ from twin.environments.preparation import Normalising, Preparation, Stacking, St
 _LARGEST_OBSERVATION = 1_000_000  # entries, after stacking
 
 
-def written(module: Any, steps: Sequence[Step], size: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def written(
+    module: Any, steps: Sequence[Step], size: int, state_size: int
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """The description and the tensors of a torch module, which gets observations of `size` entries through `steps`."""
-    function = trace_stages(module, prepared_size(steps, size))
+    function = trace_stages(module, prepared_size(steps, size) + state_size)
     argument, _, products = function.sx_in()
     weights = [value for parameter in module.parameters() for value in parameter.flatten().tolist()]
     action, *factors = function.call([argument, casadi.SX(casadi.DM(weights)), products])
@@ -40,7 +45,10 @@ def written(module: Any, steps: Sequence[Step], size: int) -> tuple[dict[str, An
             described.append({"kind": "normalise", "epsilon": float(step.epsilon), "clip": float(step.clip)})
             tensors[f"step{number}.mean"] = np.ravel(step.statistics.mean)
             tensors[f"step{number}.variance"] = np.ravel(step.statistics.var)
-    return {"steps": described, "stages": len(factors) // 2 + 1}, tensors
+    description = {"steps": described, "stages": len(factors) // 2 + 1}
+    if state_size:
+        description["state"] = state_size
+    return description, tensors
 
 
 class StagedNetwork:
@@ -57,6 +65,12 @@ class StagedNetwork:
             raise ValueError("its steps do not fit its observations")
         self._prepare = Preparation(steps)
 
+        state_size = description.get("state", 0)
+        if not 0 <= state_size <= _LARGEST_OBSERVATION:
+            raise ValueError("the size of its state makes no sense")
+        self._state = np.zeros(state_size)
+        known += state_size
+
         last = description["stages"] - 1
         self._stages = []
         for number in range(last):
@@ -68,14 +82,16 @@ class StagedNetwork:
             known += formula.size // rows * columns
             self._stages.append((formula, matrix))
         self._last = Formula(tensors[f"{last}.formula"], known)
-        self.action_size = self._last.size
+        self.action_size = self._last.size - state_size
 
     def __call__(self, observation: np.ndarray) -> np.ndarray:
-        known = np.array(self._prepare(observation), float)
+        known = np.concatenate([self._prepare(observation), self._state])
         for formula, matrix in self._stages:
             product = formula(known).reshape(-1, len(matrix)) @ matrix
             known = np.concatenate([known, product.ravel()])
-        return self._last(known)
+        results = self._last(known)
+        self._state = results[self.action_size :]
+        return results[: self.action_size]
 
 
 def _step(table: Mapping[str, Any], tensors: Mapping[str, np.ndarray], number: int) -> Step:

@@ -1,17 +1,20 @@
 """From a torch module or a Stable-Baselines3 model to a file's content, which is checked against it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import torch
+from torch.distributions import Distribution
 
+from agents.policy_files.flat import FlatNetwork
+from agents.policy_files.sb3_actors import actor_of
 from agents.policy_files.staged import StagedNetwork, written
 from twin import InputError
 from twin.compiler.torch_tracing import UntraceableError
 from twin.control.copying import independent_copy
 from twin.environments.policy_calls import as_function
-from twin.environments.preparation import Normalising, Step
+from twin.environments.preparation import Normalising, Step, prepared_size
 from twin.environments.sb3_models import Sb3Policy
 
 _CHECKS = 100  # observations of each kind
@@ -25,7 +28,7 @@ def checked_content(network: Any, size: int, controls: int | None) -> tuple[dict
     steps: Sequence[Step] = []
     if isinstance(network, Sb3Policy):
         network.check_size(size)
-        module = _actor(network.network)
+        module = actor_of(network.network)
         steps = network.steps
     if not all(weights.isfinite().all() for weights in module.parameters()):
         raise InputError("a weight of this network is not finite, so its training has diverged. Train it again.")
@@ -37,7 +40,9 @@ def checked_content(network: Any, size: int, controls: int | None) -> tuple[dict
         raise InputError(f"this network's action has the shape {wanted.shape[1:]}. It needs an entry for each control.")
 
     try:
-        description, tensors = written(_RowByRow(independent_copy(module)), steps, size)
+        flat = FlatNetwork(independent_copy(module), prepared_size(steps, size))
+        with _unchecked_distributions():
+            description, tensors = written(flat, steps, size, flat.state_size)
     except UntraceableError as error:
         raise InputError(f"this network cannot be saved: {error.reason}. {_USE_AS_AGENT}") from None
     saved = StagedNetwork(description, tensors, size)
@@ -45,44 +50,15 @@ def checked_content(network: Any, size: int, controls: int | None) -> tuple[dict
     return description, tensors
 
 
-class _RowByRow(torch.nn.Module):
-    """Gives a module one observation at a time, as a run does, as a vector or else as a batch of one."""
-
-    def __init__(self, module: torch.nn.Module) -> None:
-        super().__init__()
-        self.module = module
-
-    def forward(self, batch: torch.Tensor) -> torch.Tensor:
-        return torch.stack([self._action(row) for row in batch])
-
-    def _action(self, row: torch.Tensor) -> torch.Tensor:
-        try:
-            action = self.module(row)
-        except (RuntimeError, IndexError, ValueError, AssertionError):
-            action = self.module(row[None])
-        except TypeError as error:
-            raise UntraceableError(f"it does not take a tensor as its only argument ({error})") from None
-        if not isinstance(action, torch.Tensor):
-            raise UntraceableError("it does not return one tensor, and a file cannot hold a recurrent state")
-        return action.reshape(-1)
-
-
-def _actor(policy: Any) -> torch.nn.Module:
-    """The part of a Stable-Baselines3 policy that gives its most likely action."""
-    if any(isinstance(part, torch.nn.RNNBase) for part in policy.children()):
-        raise InputError(f"this model is recurrent, and a file cannot hold its state. {_USE_AS_AGENT}")
-    actor: Any = getattr(policy, "actor", policy)
-    if hasattr(policy, "mlp_extractor"):  # PPO and A2C
-        layers = [policy.pi_features_extractor, policy.mlp_extractor.policy_net, policy.action_net]
-        if policy.squash_output:
-            layers.append(torch.nn.Tanh())
-    elif hasattr(actor, "latent_pi"):  # SAC
-        layers = [actor.features_extractor, actor.latent_pi, actor.mu, torch.nn.Tanh()]
-    elif hasattr(actor, "mu"):  # TD3 and DDPG
-        layers = [actor.features_extractor, actor.mu]
-    else:
-        raise InputError(f"a {type(policy).__name__} cannot be saved. Give its actor as a torch module.")
-    return torch.nn.Sequential(torch.nn.Unflatten(1, policy.observation_space.shape), *layers)
+@contextmanager
+def _unchecked_distributions() -> Iterator[None]:
+    """Torch's distributions check their arguments with `if`, which cannot be traced."""
+    was_checking = Distribution._validate_args
+    Distribution.set_default_validate_args(False)
+    try:
+        yield
+    finally:
+        Distribution.set_default_validate_args(was_checking)
 
 
 def _trial_observations(steps: Sequence[Step], size: int) -> np.ndarray:
@@ -105,6 +81,7 @@ def _compare(saved: np.ndarray, wanted: np.ndarray) -> None:
     )
     if not is_alike or np.isnan(wanted).all():
         raise InputError(
-            "the file would not act as this network does, so it is not written. The network may keep a state, "
-            f"compute outside torch, or round heavily. {_USE_AS_AGENT}"
+            "the file would not act as this network does, so it is not written. The network may keep a state "
+            "that it does not return, start from a state other than zeros, compute outside torch, or round heavily. "
+            f"{_USE_AS_AGENT}"
         )

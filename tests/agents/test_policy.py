@@ -1,5 +1,6 @@
 """A policy file acts as its network does, and knows the conditions in which it learnt."""
 
+import pickle
 import warnings
 
 import numpy as np
@@ -11,7 +12,7 @@ from torch import nn
 
 import twin
 from agents import save_policy
-from tests.policies import batch, environment, episode_cost, file_cost, model_cost, model_on
+from tests.policies import batch, carrying_state, environment, episode_cost, file_cost, model_cost, model_on
 from twin.base.tensors import load_tensors, save_tensors
 
 
@@ -46,6 +47,30 @@ class Counting(nn.Module):
         return observation[:1] * (self.calls > 50)
 
 
+class Gaussian(nn.Linear):
+    def forward(self, observation):
+        return torch.distributions.Normal(super().forward(observation), 1.0).mean
+
+
+class StartingAtOne(nn.Module):
+    def forward(self, observation, state=None):
+        state = 0.9 * (torch.ones(1) if state is None else state) + 0.1 * observation[:1]
+        return state, state
+
+
+class Remembering(nn.Module):
+    """It takes only batches of sequences."""
+
+    def __init__(self, kind):
+        super().__init__()
+        self.memory = kind(12, 5, num_layers=2)
+        self.head = nn.Linear(5, 1)
+
+    def forward(self, observations, hidden):
+        outputs, hidden = self.memory(observations, hidden)
+        return self.head(outputs[-1, :, :]) / 2, hidden
+
+
 def squashed(size=12):
     return nn.Sequential(nn.Linear(size, 16), nn.ReLU(), nn.Linear(16, 1), nn.Tanh())
 
@@ -54,7 +79,7 @@ def module_cost(module, **options):
     return episode_cost(lambda observation: module(torch.tensor(observation)).tolist(), **options)
 
 
-@pytest.mark.parametrize("make", [squashed, Residual])
+@pytest.mark.parametrize("make", [squashed, Residual, lambda: Gaussian(12, 1)])
 def test_a_modules_file_costs_what_its_episode_does(make, file):
     module = make()
     save_policy(file, module, environment().observation_names)
@@ -108,7 +133,7 @@ def test_linear_layers_alone_have_tanh_between_them(file):
     [
         (Branching(), "reads a tensor's value"),
         (Counting(), "would not act as this network does"),
-        (nn.GRU(12, 1), "recurrent state"),
+        (StartingAtOne(), "a state other than zeros"),
         (nn.Linear(12, 2), "an entry for each control"),
         (nn.Linear(11, 1), "cannot take an observation of 12"),
         (np.tanh, "give a torch module"),
@@ -118,6 +143,39 @@ def test_what_a_file_cannot_repeat_is_not_written(network, message, file):
     with pytest.raises(twin.InputError, match=message):
         save_policy(file, network, environment().observation_names)
     assert not file.exists()
+
+
+@pytest.mark.parametrize("kind", [nn.GRU, nn.LSTM])
+def test_a_recurrent_modules_file_costs_what_its_episode_does(kind, file):
+    module = Remembering(kind)
+
+    def step(observation, state):
+        action, state = module(torch.tensor(observation)[None, None], state)
+        return action[0].tolist(), state
+
+    save_policy(file, module, environment().observation_names)
+    wanted = episode_cost(carrying_state(step))
+    assert [file_cost(file), file_cost(file)] == pytest.approx([wanted, wanted], rel=1e-5)
+    assert episode_cost(lambda observation: step(observation, None)[0]) != pytest.approx(wanted, rel=1e-3)
+    with pytest.raises(twin.InputError, match="of version 3"):
+        load_tensors(file, "policy", 2, "")
+
+
+def test_the_names_of_a_pickled_environment_bring_its_options(file):
+    module = squashed()
+    env = pickle.loads(pickle.dumps(environment(residual="pid")))
+    save_policy(file, module, env.observation_names)
+    assert file_cost(file) == pytest.approx(module_cost(module, residual="pid"), rel=1e-5)
+
+
+def test_other_options_for_a_policys_own_estimator_are_warned_of(file):
+    tuned = {"options.ekf.period": 2}
+    env = twin.Environment("tanks-steps", estimators=["ekf"], settings=tuned)
+    save_policy(file, nn.Linear(len(env.observation_names), 1), env.observation_names)
+    with warnings.catch_warnings(action="error"):
+        file_cost(file, {"options.ekf.period": "2s"})
+    with pytest.warns(UserWarning, match=r"options\.ekf\.period is at its default, not 2"):
+        file_cost(file)
 
 
 def test_an_option_that_is_code_is_refused(file):

@@ -41,6 +41,7 @@ class Briefing:
         limits: The lower and upper operating limits of some signals.
         uncertainty: The standard deviation of each parameter, and of each disturbance's starting value, that is not
             known exactly, in its own unit. Each sensor and actuator has an `uncertainty` of its own.
+        periods: The option `period` of each agent and estimator that has one, as written. `options` leaves it out.
     """
 
     plant: str
@@ -64,6 +65,7 @@ class Briefing:
     tally: Callable[[Signals, Any], Mapping[str, Scalar]] | None = None
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     uncertainty: Mapping[str, float] = field(default_factory=dict)
+    periods: Mapping[str, float | str] = field(default_factory=dict)
 
     def scheduled(self, time: float) -> dict[str, float]:
         """Find what the schedule asks of each control at some time.

@@ -126,6 +126,7 @@ class CompiledScenario:
             tally=self.plant.tally,
             limits=dict(self.plant.limits),
             uncertainty=dict(self._sigmas),
+            periods={name: options["period"] for name, options in scenario.options.items() if "period" in options},
         )
 
     def _with_doubt(self, instrument: Instrument, name: str) -> Instrument:

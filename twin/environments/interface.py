@@ -51,9 +51,10 @@ class PolicySpaces:
         latest_names = _latest_names(briefing.observed, self._estimate_spans)
         self._latest_size = len(latest_names)
         names = _with_earlier_names(latest_names, shaping.history)
-        self.names = ObservationNames.of(names, Conditions.of(briefing, self._estimate_spans), shaping)
+        self.names = ObservationNames.of(names, Conditions.of(briefing, self._estimate_spans, shaping), shaping)
         self.action_space = _unit_box(len(self.controls))
         self.observation_space = _unit_box(len(self.names))
+        self.names.write_on(self.observation_space)
 
         self._history: np.ndarray | None = None
         self.base_agents: list[Underlying] = []

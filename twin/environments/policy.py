@@ -90,9 +90,9 @@ def as_agent(policy: Any, name: str | None = None, **shaping: Any) -> type[Polic
     failure, and leaves the commands as they are.
 
     Args:
-        policy: A function from an observation to an action, a torch module, a Stable-Baselines3 model, or another
-            object with such a model's `predict`. A model gets the normalisation and frame stacking of its
-            environment. A recurrent policy takes `state` and returns `(action, state)`.
+        policy: A function from an observation to an action, a torch module, a TorchRL actor, a Stable-Baselines3
+            model, or another object with such a model's `predict`. A model gets the normalisation and frame stacking
+            of its environment. A recurrent policy takes `state` and returns `(action, state)`.
         name: What the agent is called in results. By default, the policy's own name.
         shaping: The options of the environment in which the policy learnt: `history`, `estimators`, `estimates`,
             `residual` and `residual_scale`. By default, a Stable-Baselines3 model has those of its environment.

@@ -22,7 +22,7 @@ def as_function(policy: Any) -> Callable[[np.ndarray], np.ndarray]:
     if hasattr(policy, "predict"):
         return _Predicting(policy.predict)
     if is_module(policy):
-        return _ModuleCalling(policy)
+        return _ModuleCalling(plain_module(policy))
     if callable(policy):
         return _Calling(policy)
     raise InputError("a policy must be a function of the observation, a torch module, or have a method predict.")
@@ -32,6 +32,24 @@ def is_module(value: Any) -> bool:
     """Whether a value is a torch module. It does not import torch, which takes seconds."""
     torch = sys.modules.get("torch")
     return torch is not None and isinstance(value, torch.nn.Module)
+
+
+def plain_module(policy: Any) -> Any:
+    """A TorchRL actor as a module that takes and returns tensors. Any other policy is returned as it is."""
+    tensordict = sys.modules.get("tensordict.nn")
+    if tensordict is None or not isinstance(policy, tensordict.TensorDictModuleBase):
+        return policy
+    from twin.environments.tensordict_actors import TensorDictActor
+
+    return TensorDictActor(policy)
+
+
+def state_argument(function: Any) -> tuple[str | None, dict[str, Any]]:
+    """The argument by which a function or a module takes a recurrent state, and the keywords of its first call."""
+    parameters = _parameters(function.forward if is_module(function) else function)
+    state_name = _state_parameter(parameters)
+    required = [each.name for each in parameters if each.default is each.empty]
+    return state_name, {name: None for name in required if name == state_name}
 
 
 class _Predicting:
@@ -77,10 +95,7 @@ class _Calling:
 
     def __init__(self, function: Any) -> None:
         self._function = function
-        parameters = _parameters(function.forward if is_module(function) else function)
-        self._state_name = _state_parameter(parameters)
-        required = [each.name for each in parameters if each.default is each.empty]
-        self._keywords: dict[str, Any] = {name: None for name in required if name == self._state_name}
+        self._state_name, self._keywords = state_argument(function)
 
     def __call__(self, observation: Any) -> np.ndarray:
         result = self._function(observation, **self._keywords)
@@ -111,12 +126,23 @@ class _ModuleCalling:
     def __call__(self, observation: np.ndarray) -> np.ndarray:
         if self._call is not None:
             return self._call(observation)
+        import torch
+
+        random_state = torch.get_rng_state()
+        action = self._first_action(observation)
+        if not torch.equal(random_state, torch.get_rng_state()):
+            message = "this policy draws random numbers, so its runs do not repeat."
+            warnings.warn(f"{message} Let it return its most likely action, such as the mean.", stacklevel=2)
+        return action
+
+    def _first_action(self, observation: np.ndarray) -> np.ndarray:
+        """Try each form of the observation, and keep the call that works."""
         errors = []
         for batch_axes in (None, 0, 1, 2):  # an array; then a vector, a batch, and a batch of sequences
             module = independent_copy(self._module)  # a call that fails may have changed its memory
             call: Callable[[np.ndarray], np.ndarray] = _Calling(module)
             if batch_axes is not None:
-                call = partial(_on_tensor, call, _example_weight(module), batch_axes)
+                call = partial(_on_tensor, call, example_weight(module), batch_axes)
             try:
                 action = call(observation.copy())
             except InputError:
@@ -127,6 +153,11 @@ class _ModuleCalling:
             self._call = call
             return action
         of_a_batch = errors[2]
+        if isinstance(of_a_batch, NotImplementedError) and "forward" in str(of_a_batch):
+            raise InputError(
+                f"the torch module {type(self._module).__name__} has no method forward. "
+                "Give the part of it that maps an observation to an action, such as its actor."
+            )
         raise InputError(
             f"the torch module cannot take an observation of {len(observation)} entries ({of_a_batch}). "
             "Give the options of the environment in which it learnt, such as history."
@@ -141,7 +172,7 @@ def _on_tensor(call: Callable[[Any], np.ndarray], like: Any, batch_axes: int, ob
         return _without_batch(call(tensor))
 
 
-def _example_weight(module: Any) -> Any:
+def example_weight(module: Any) -> Any:
     """A tensor of the type and on the device that a module computes with."""
     import torch
 
@@ -175,6 +206,8 @@ def _without_batch(action: np.ndarray) -> np.ndarray:
 
 
 def _as_array(action: Any) -> np.ndarray:
+    if hasattr(action, "log_prob"):
+        raise InputError("the policy returns a distribution. Let it return its most likely action, such as the mean.")
     try:
         return np.array(_without_tensors(action), float)
     except (TypeError, ValueError):

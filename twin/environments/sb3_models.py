@@ -65,7 +65,7 @@ class Sb3Policy:
     Attributes:
         network: The model's `policy`.
         steps: What the wrappers did to each observation, in order.
-        names: The observation names of the model's environment, if it has one.
+        names: The observation names of the model's environment, or else of the one that it was made for, if known.
     """
 
     def __init__(self, model: Any) -> None:
@@ -76,7 +76,8 @@ class Sb3Policy:
         self._predictor = model if has_own_predict else self.network
         envs = getattr(model, "env", None)
         self.steps = [] if envs is None else _steps_of_batch(envs)
-        self.names = None if envs is None else _names(envs)
+        names = None if envs is None else _names(envs)
+        self.names = names or ObservationNames.from_space(self.network.observation_space)
         _check_spaces(self.network)
         if isinstance(model, BaseAlgorithm) and model.get_vec_normalize_env() is None:
             _check_never_normalised(model)

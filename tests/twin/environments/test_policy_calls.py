@@ -92,12 +92,29 @@ def test_a_bad_action_is_handled_alike_in_every_form(form):
         (lambda observation: {"inflow": 1.0}, "array of numbers"),
         (nn.GRUCell(12, 1), "does not tell its action from its state"),
         (lambda observation, hidden: [0.0], "does not return it"),
+        (nn.ModuleDict({"actor": nn.Linear(12, 1)}), "has no method forward"),
+        (lambda observation: torch.distributions.Normal(0.0, 1.0), "returns a distribution"),
         (3, "must be a function"),
     ],
 )
 def test_what_cannot_be_run_is_refused(policy, message):
     with pytest.raises(twin.InputError, match=message):
         run_cost(twin.as_agent(policy))
+
+
+@pytest.mark.filterwarnings("ignore:.*torch.jit")
+def test_a_scripted_module_costs_what_the_module_does():
+    module = nn.Linear(12, 1)
+    assert run_cost(twin.as_agent(torch.jit.script(module))) == pytest.approx(run_cost(twin.as_agent(module)))
+
+
+def test_a_module_that_samples_its_action_is_warned_of():
+    class Sampling(nn.Module):
+        def forward(self, observation):
+            return torch.randn(1)
+
+    with pytest.warns(UserWarning, match="draws random numbers"):
+        run_cost(twin.as_agent(Sampling()))
 
 
 def test_a_state_that_has_no_way_back_is_warned_of():

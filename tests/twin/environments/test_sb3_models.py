@@ -65,6 +65,15 @@ def test_a_loaded_model_needs_its_statistics_only_if_it_had_some(algorithm, tmp_
     assert run_cost(twin.as_agent(loaded)) == pytest.approx(model_cost(model), rel=1e-6)
 
 
+def test_a_model_knows_its_options_and_conditions_without_its_environment(tmp_path):
+    model = model_on(PPO, batch(residual="pid", residual_scale=0.5))
+    model.save(tmp_path / "model")
+    for alone in (PPO.load(tmp_path / "model"), model.policy):
+        assert run_cost(twin.as_agent(alone)) == pytest.approx(model_cost(model), rel=1e-6)
+        with pytest.warns(UserWarning, match="the period is 5 s, not 1"):
+            run_cost(twin.as_agent(alone), {"period": 5})
+
+
 def test_a_loaded_model_without_its_stack_is_refused(tmp_path):
     model_on(PPO, VecFrameStack(batch(), 2)).save(tmp_path / "model")
     with pytest.raises(twin.InputError, match=r"takes 24 entries.*VecFrameStack"):
