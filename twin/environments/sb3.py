@@ -125,16 +125,19 @@ class Sb3VecEnv(VecEnv):
         return list(self.envs.render())
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        """Read an attribute of the vector environment.
+        """Read an attribute of the vector environment, or else of each replica, such as its `twin`.
 
         Args:
             attr_name: The attribute's name.
             indices: The index of a replica, a list of them, or None for all.
 
         Returns:
-            The same value for each of those replicas.
+            A value for each of those replicas.
         """
-        return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
+        if hasattr(self.envs, attr_name):
+            return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
+        values = self.envs.get_attr(attr_name)
+        return [values[replica] for replica in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
         """Set an attribute of the vector environment.

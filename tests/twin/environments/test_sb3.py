@@ -39,3 +39,11 @@ def test_a_training_logs_its_episodes():
     envs = gymnasium.make_vec("twin/Tanks-v0", 2, max_episode_steps=7)
     model = PPO("MlpPolicy", twin.Sb3VecEnv(envs), n_steps=16, batch_size=32, n_epochs=1).learn(32)
     assert [episode["l"] for episode in model.ep_info_buffer] == [7] * 4
+
+
+def test_each_replica_has_its_own_twin():
+    envs = twin.Sb3VecEnv(twin.VectorEnvironment("tanks-steps", 2))
+    envs.reset()
+    _, rewards, _, _ = envs.step(np.array([[-1.0], [1.0]]))
+    assert [-replica.kpis()["cost"] for replica in envs.get_attr("twin")] == pytest.approx(rewards, rel=1e-6)
+    assert rewards[0] != rewards[1]
