@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from twin import InputError, Shop
@@ -32,6 +31,7 @@ GRADES = (
     Grade(temperature=1635.0, carbon=0.08),
     Grade(temperature=1680.0, carbon=0.05),
 )
+FIRST_HEAT = 1  # its number
 FIRST_GRADE = GRADES[1]
 GRADE_CHANGE = 0.4  # chance that a heat's grade is drawn afresh
 LADLE_MEMORY = 4.0  # heats, since several ladles come from one cast of the blast furnace
@@ -63,8 +63,7 @@ _LIME_PER_SILICON = 18
 _SCRAP_SIGMA = 1.5  # t, about those rules
 
 
-@dataclass(frozen=True)
-class Order:
+class Order(NamedTuple):
     """One heat of the order book, as values of the model's signals and parameters."""
 
     number: int
@@ -82,7 +81,7 @@ def order_book(shop: Shop) -> Iterator[Order]:
     grades = _grades(shop)
     ladles = _ladles(shop, start)
     conditions = _conditions(shop, start, lining_life)
-    for number in range(1, heats + 1):
+    for number in range(FIRST_HEAT, heats + 1):
         grade = next(grades)
         aims = {"aim_temperature": grade.temperature, "aim_carbon": grade.carbon}
         ladle = next(ladles)
@@ -104,7 +103,7 @@ def _count(start: Mapping[str, float], name: str) -> int:
 def _grades(shop: Shop) -> Iterator[Grade]:
     """Each heat's grade. Several heats in a row often have the same."""
     grade = FIRST_GRADE
-    for number in itertools.count(1):
+    for number in itertools.count(FIRST_HEAT):
         if shop.stream("grade change").uniform(number) < GRADE_CHANGE:
             draw = shop.stream("grade").uniform(number, 0, len(GRADES))
             grade = GRADES[int(draw)]
@@ -113,41 +112,53 @@ def _grades(shop: Shop) -> Iterator[Grade]:
 
 def _ladles(shop: Shop, start: Mapping[str, float]) -> Iterator[dict[str, float]]:
     """Each heat's hot metal."""
-    wanders = {name: _wander(shop, name, LADLE_MEMORY) for name in LADLE_SIGMAS}
-    while True:
-        ladle = {}
-        for name, sigma in LADLE_SIGMAS.items():
-            value = start[name] + sigma * next(wanders[name])
-            ladle[name] = max(value, 0.0)
-        yield ladle
+    sequences = [_in_ladles(shop, name, start[name]) for name in LADLE_SIGMAS]
+    for values in zip(*sequences, strict=True):
+        yield dict(zip(LADLE_SIGMAS, values, strict=True))
+
+
+def _in_ladles(shop: Shop, name: str, usual: float) -> Iterator[float]:
+    """One property of each heat's hot metal."""
+    sigma = LADLE_SIGMAS[name]
+    for wander in _wander(shop, name, LADLE_MEMORY):
+        yield max(usual + sigma * wander, 0.0)
 
 
 def _conditions(shop: Shop, start: Mapping[str, float], lining_life: int) -> Iterator[dict[str, float]]:
     """The lining's age and the drifting parameters, for each heat."""
-    wanders = {name: _wander(shop, f"wander/{name}", DRIFT_MEMORY) for name in DRIFTS}
-    for number in itertools.count(1):
-        relinings, age = divmod(number - 1, lining_life)
-        condition = {"lining_age": float(age)}
-        for name, drift in DRIFTS.items():
+    names = ("lining_age", *DRIFTS)
+    ages = (float(earlier_heats % lining_life) for earlier_heats in itertools.count())
+    sequences = [_drifting(shop, start, name, lining_life) for name in DRIFTS]
+    for values in zip(ages, *sequences, strict=True):
+        yield dict(zip(names, values, strict=True))
+
+
+def _drifting(shop: Shop, start: Mapping[str, float], name: str, lining_life: int) -> Iterator[float]:
+    """One drifting parameter in each heat, through lining after lining."""
+    drift = DRIFTS[name]
+    usual = start[name]
+    slow_share = start["campaign.drift"]
+    fast_share = start["campaign.scatter"]
+    wanders = _wander(shop, f"wander/{name}", DRIFT_MEMORY)
+    scatters = shop.stream(f"scatter/{name}").normals(FIRST_HEAT)
+    lining_offset = 0.0
+    for relinings in itertools.count(1):
+        for age in range(lining_life):
             wear = drift.wear * age / lining_life
-            lining_offset = 0.0
-            if relinings > 0:
-                lining_offset = drift.relining * shop.stream(f"relining/{name}").normal(relinings)
-            slow = wear + lining_offset + drift.wander * next(wanders[name])
-            fast = drift.scatter * shop.stream(f"scatter/{name}").normal(number)
-            value = start[name] + start["campaign.drift"] * slow + start["campaign.scatter"] * fast
-            condition[name] = min(max(value, 0.0), drift.highest)
-        yield condition
+            slow = wear + lining_offset + drift.wander * next(wanders)
+            fast = drift.scatter * next(scatters)
+            value = usual + slow_share * slow + fast_share * fast
+            yield min(max(value, 0.0), drift.highest)
+        lining_offset = drift.relining * shop.stream(f"relining/{name}").normal(relinings)
 
 
 def _wander(shop: Shop, name: str, memory: float) -> Iterator[float]:
     """A first-order random sequence that starts from 0 and settles to a deviation of 1. `memory` is in heats."""
-    stream = shop.stream(name)
     correlation = math.exp(-1 / memory)
     innovation_sigma = math.sqrt(1 - correlation**2)
     value = 0.0
-    for number in itertools.count(1):
-        value = correlation * value + innovation_sigma * stream.normal(number)
+    for draw in shop.stream(name).normals(FIRST_HEAT):
+        value = correlation * value + innovation_sigma * draw
         yield value
 
 

@@ -19,7 +19,7 @@ PACKAGES += [f"plants.{name}" for name in ("evaporator", "bof", "furnace", "tank
 PACKAGES += [f"plants.{name}" for name in ("quadruple_tank", "ph", "column", "tclab")]
 PACKAGES += [f"estimators.{name}" for name in ("dynamic", "identification", "neural", "reconciliation", "state_space")]
 INTERNAL = {
-    "Twin": {"briefing_for", "build", "decision", "evidence", "fail", "report", "oracle"},
+    "Twin": {"briefing_for", "build", "decision", "evidence", "fail", "report", "oracle", "end", "timeline_of"},
     "Model": {"call"},
     "Recorder": {"attach", "on_action", "on_event", "on_estimate", "on_record"},
 }

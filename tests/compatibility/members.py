@@ -20,7 +20,7 @@ from tests.conftest import ROOT
 from twin.tables import read_table
 
 # The docs use these words for something else.
-_INTERNAL = {"Errors.of", "Twin.agents", "Twin.batches", "Twin.plant_state", "Twin.oracle", "Twin.report"}
+_INTERNAL = {"Errors.of", "Twin.agents", "Twin.plant_state", "Twin.oracle", "Twin.report"}
 
 
 def members(folder):

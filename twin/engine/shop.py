@@ -98,7 +98,7 @@ class Shop:
         Returns:
             The running process. Yield it to wait for its end.
         """
-        return self.clock.process(process)
+        return simpy.Process(self.clock, process)
 
     def stream(self, name: str) -> Stream:
         """Get random draws that depend only on the run's seed, a name and an index.
@@ -122,10 +122,10 @@ class Shop:
         place = self._places.get(name)
         if place is None:
             raise unknown("signal", name, self._places, WHERE)
-        if place >= self._first_output:
-            self._bring_outputs_up_to_now()
-        elif self._timeline.settled_at != self.clock.tick:
+        if self._timeline.settled_at != self.clock.tick:
             self._bring_up_to_now()
+        if self._freshness != WITH_OUTPUTS and place >= self._first_output:
+            self._bring_outputs_up_to_now()
         return self._values[place]
 
     def truth(self) -> dict[str, float]:
@@ -190,7 +190,7 @@ class Shop:
         Returns:
             The event to yield. After it, the agent's commands are in force.
         """
-        return self.clock.process(self._twin.decision(self._timeline))
+        return self.start(self._twin.decision(self._timeline))
 
     @property
     def commands(self) -> dict[str, float]:
@@ -274,7 +274,7 @@ class Shop:
         if now % self._compiled.step == 0:  # a batch has been brought to such a tick already
             freshness = refresh_briefly(plant_state.packed.block, self._replica, now)
         if freshness == UNSETTLED:
-            plant_state.settle(self._replicas)
+            plant_state.settle_one(self._replica)
             freshness = refresh_briefly(plant_state.packed.block, self._replica, now)
         self._freshness = freshness
         timeline.settled_at = now

@@ -163,6 +163,14 @@ class PlantState:
             return False
         return len(self.seeds) <= layout.LANES or self.team.can_be_left_out()
 
+    def settle_one(self, replica: int) -> None:
+        """As `settle`, by a shorter way while all is well. A plant's operations call for this at each event."""
+        if not self._has_logs and not self.divergences:
+            outcome = kernel.advance(self.packed.block, replica, replica + 1, self.clock.tick, EXACTLY_TO_NOW, False)
+            if outcome == kernel.ALL_SOUND:
+                return
+        self.settle(range(replica, replica + 1))
+
     def _advance(self, replicas: range, now: int, goal: int) -> None:
         if self._has_logs:
             self._grow_logs(now)

@@ -6,8 +6,9 @@ nothing. The mixer is SplitMix64 (Steele, Lea and Flood 2014).
 
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import chain, count
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from twin.compiler.hints import seldom
 from twin.compiler.jit import compiled, lean
 
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)  # SplitMix64's step: 2⁶⁴ over the golden ratio
+_DRAWS_IN_BLOCK = 32
 _LAYERS = 256  # of the ziggurat
 _TAIL_START = 3.6541528853610088  # in standard deviations, for that many layers
 
@@ -55,6 +57,18 @@ class Stream:
             The number drawn.
         """
         return mean + sigma * _signed_normal(self._key, index)
+
+    def normals(self, first: int = 0) -> Iterator[float]:
+        """Draw from the standard Gaussian distribution again and again. This is quicker than `normal` for each.
+
+        Args:
+            first: The index of the first draw.
+
+        Returns:
+            An endless iterator over what `normal` gives for `first`, for `first + 1`, and so on.
+        """
+        blocks = (_signed_normals(self._key, index).tolist() for index in count(first, _DRAWS_IN_BLOCK))
+        return chain.from_iterable(blocks)
 
     def exponential(self, index: int, mean: float) -> float:
         """Draw the wait for the next of some independent events.
@@ -198,3 +212,11 @@ def _signed_uniform(key: int, index: int) -> float:
 @lean
 def _signed_normal(key: int, index: int) -> float:
     return normal(np.uint64(key), index)
+
+
+@compiled
+def _signed_normals(key: int, first: int) -> np.ndarray:
+    draws = np.empty(_DRAWS_IN_BLOCK)
+    for offset in range(len(draws)):
+        draws[offset] = _signed_normal(key, first + offset)
+    return draws
