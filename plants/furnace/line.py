@@ -109,7 +109,7 @@ class Line:
             if not must_wait:
                 return
             if time_left >= LONGEST_WAIT:
-                yield shop.wait(LONGEST_WAIT)
+                yield shop.watch(["pace", "mill_delay"], every=LONGEST_WAIT, longest=time_left)
             else:
                 cycles = math.floor(time_left / CYCLE + _ROUNDING)
                 yield shop.wait(CYCLE * max(cycles, 1))

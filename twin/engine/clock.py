@@ -1,12 +1,13 @@
 """The SimPy clock, in whole ticks, with a stated order for events at one instant."""
 
 import math
+from collections.abc import Callable
 from enum import IntEnum
 from heapq import heappop, heappush, heapreplace
 from typing import Any
 
 import simpy
-from simpy.events import NORMAL
+from simpy.events import NORMAL, URGENT
 
 from twin.base.durations import TICKS_PER_SECOND
 
@@ -90,6 +91,20 @@ class Clock(simpy.Environment):
         """Move on to the next event. It does not happen, but is queued again `delay` ticks later."""
         self.tick, turn, _, event = self.queue[0]
         heapreplace(self.queue, (self.tick + delay, turn, next(self._eid), event))
+
+    def after_looking_ahead(self, delay: Callable[[float], int]) -> simpy.Event:
+        """An event of the plant's, whose delay is a function of the tick of the next event, or of infinity.
+
+        That is asked once the present event has run, and has queued all that it will.
+        """
+        event = _Alarm(self)
+        serial_number = next(self._eid)  # which keeps its place among events that are queued meanwhile
+
+        def queue_it(_: simpy.Event) -> None:
+            heappush(self.queue, (self.tick + delay(self.peek()), _PLANT, serial_number, event))
+
+        self.after(0, URGENT).callbacks.append(queue_it)
+        return event
 
     def schedule(self, event: simpy.Event, priority: int = NORMAL, delay: float = 0) -> None:
         """Queue one of SimPy's own events. A timeout that a plant's operations make is rounded to a whole tick."""

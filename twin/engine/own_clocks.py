@@ -8,11 +8,13 @@ The kernel takes a replica's time to be the clock's tick less the replica's orig
 0, and each origin moves back instead.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import simpy
 
 from twin.base.errors import SimulationError
 from twin.engine import layout
@@ -42,6 +44,16 @@ class OwnTimeline(Timeline):
         """Decide now and after each period, which is in ticks."""
         self._period = period
         self._next_decision = self.clock.tick
+
+    def wait_until_disturbed(self, period: int, most_periods: int) -> simpy.Event:
+        """An event after as many whole periods as it takes to reach the next event, from 1 to `most_periods`."""
+        clock = self.clock
+
+        def delay(next_event: float) -> int:
+            quiet = min(next_event - clock.tick, most_periods * period)
+            return max(math.ceil(quiet / period), 1) * period
+
+        return clock.after_looking_ahead(delay)
 
     def take_turn(self, last: int, alone: int, origins: Any) -> bool:
         """Run events while they are at most `alone` ticks apart, and move the replica's origin for the next.

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 import simpy
 
-from twin.base.durations import TICKS_PER_SECOND, spell
+from twin.base.durations import LONGEST, TICKS_PER_SECOND, spell, ticks
 from twin.base.errors import SimulationError, unknown
 from twin.control.events import Event, Watcher
 from twin.engine.compiled_plant import compile_jumps
@@ -88,6 +88,32 @@ class Shop:
             ValueError: If the duration is negative or not finite.
         """
         return self.clock.wait(duration)
+
+    def watch(self, names: Sequence[str], every: float, longest: float) -> simpy.Event:
+        """Wait for the next look at some signals, in a loop that looks at them at regular times.
+
+        This is `wait(every)`, except that it may pass over looks at which none of the signals can have changed yet.
+        The run is the same, and a batch is quicker. Only disturbances and parameters ever stand still for certain.
+
+        Args:
+            names: The signals on which the loop depends.
+            every: The seconds from one look to the next.
+            longest: The most seconds to wait, if that is more than `every`. The wait is a whole multiple of `every`.
+
+        Returns:
+            The event to yield.
+
+        Raises:
+            ValueError: If `every` is not a finite time above 0.
+        """
+        if not (math.isfinite(every) and ticks(every) > 0):
+            raise ValueError(f"cannot look every {every} s")
+        period = ticks(every)
+        step = self._compiled.step
+        is_on_scans = period % step == 0 and self.clock.tick % step == 0  # a look between scans cuts a step short
+        if not (self._stand_still(names) and is_on_scans and longest > every):
+            return self.wait(every)
+        return self._timeline.wait_until_disturbed(period, ticks(min(longest, LONGEST)) // period)
 
     def start(self, process: Process) -> simpy.Process:
         """Run another process beside this one.
@@ -260,6 +286,17 @@ class Shop:
     def finish(self) -> None:
         """End the run now, as when the order book is done."""
         self._timeline.end = self.clock.tick
+
+    def _stand_still(self, names: Sequence[str]) -> bool:
+        """Whether only an event can change some signals."""
+        targets = self._compiled.targets
+        slopes = self._plant_state.arrays.target_states["slope"]
+        for name in names:
+            if name not in self._places:
+                raise unknown("signal", name, self._places, WHERE)
+            if name not in self._tables.stepwise or (name in targets and slopes[self._replica, targets.index(name)]):
+                return False
+        return True
 
     def _bring_up_to_now(self) -> None:
         """Once an instant is enough, since whatever changes the plant also refreshes it."""

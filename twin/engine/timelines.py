@@ -57,6 +57,10 @@ class Timeline:
         self.is_deciding = False
         self.settled_at = None
 
+    def wait_until_disturbed(self, period: int, most_periods: int) -> simpy.Event:
+        """An event after one period, since anyone may add events to a shared clock. See `OwnTimeline` for more."""
+        return self.clock.after(period, Turn.PLANT)
+
     def start_decisions(self, period: int) -> None:
         """Decide now and after each period, which is in ticks. Any earlier series of decisions ends."""
         self._decision_series += 1

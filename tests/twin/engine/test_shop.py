@@ -74,3 +74,63 @@ def test_an_environment_takes_a_step_a_batch_and_terminates():
     env = twin.Environment(SCENARIO)
     env.reset(seed=0)
     assert [env.step([0.0])[1:4] for _ in range(3)] == [(-1, False, False), (-1, False, False), (-1, True, False)]
+
+
+def changes_seen(settings, waiting):
+    """When a loop that looks every 2 s sees each change of `load` in two replicas, and how often it looks."""
+    seen = []
+    looks = []
+
+    def operations(shop):
+        own = []
+        seen.append(own)
+        while True:
+            looks.append(shop.time)
+            if not own or own[-1][1] != shop["load"]:
+                own.append((shop.time, shop["load"], shop["y"]))
+            yield waiting(shop)
+
+    plant = Twin({"plant": replace(LAG, operations=operations), "duration": 100, **settings}, seed=[1, 2], agent="hold")
+    plant.advance()
+    return seen, len(looks)
+
+
+STEPS = {"kind": "step", "signal": "load", "every": 20, "duration": 6, "size": [1, 2]}
+
+
+@pytest.mark.parametrize(
+    ("settings", "skips"),
+    [
+        ({"disturbances": [STEPS, {"kind": "step", "signal": "load", "start": 40, "size": 1}]}, True),
+        ({"disturbances": [{"kind": "ramp", "signal": "load", "start": 31, "duration": 10, "size": 1}]}, True),
+        ({"disturbances": [{"kind": "wander", "signal": "load", "sigma": 1, "period": 10}]}, False),
+        ({"disturbances": [STEPS], "step": 5, "period": 5}, False),
+    ],
+)
+def test_a_watch_sees_each_change_when_a_loop_that_always_looks_does(settings, skips):
+    expected, all_looks = changes_seen(settings, lambda shop: shop.wait(2))
+    seen, looks = changes_seen(settings, lambda shop: shop.watch(["load"], every=2, longest=math.inf))
+    assert seen == expected
+    assert len(seen[0]) > 3
+    assert (looks < all_looks / 2) if skips else (looks == all_looks)
+
+
+def test_a_watch_sees_what_a_process_that_wakes_with_it_goes_on_to_change():
+    seen = []
+
+    def operations(shop):
+        bell = shop.wait(4)
+
+        def meddler():
+            yield bell
+            yield shop.wait(3)
+            shop.set({"load": 1.0})
+
+        shop.start(meddler())
+        yield bell
+        while not shop["load"]:
+            yield shop.watch(["load"], every=2, longest=50)
+        seen.append(shop.time)
+
+    Twin({"plant": replace(LAG, operations=operations), "duration": 100}, seed=[1, 2]).advance()
+    assert seen == [8, 8]

@@ -51,7 +51,7 @@ class FreeRun:
         scans, scan_of_sample = np.unique(np.round(samples.times / self._step), return_inverse=True)
         times = scans * self._step
         places = [self.model.index[self._signals[tag]] for tag in wanted]
-        groups = np.split(rows, len(rows)) if self._has_operations else [rows]  # operations have no replicas
+        groups = np.split(rows, len(rows)) if self._has_operations else [rows]  # the moves need one clock
         trends = np.concatenate([self._trends(names, group, times, places) for group in groups], axis=1)
         lags = np.array([self._lags.get(tag, 0.0) for tag in wanted])
         if lags.any():
