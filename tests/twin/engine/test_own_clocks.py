@@ -1,7 +1,11 @@
+import gc
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import twin
+from tests.lag import LAG
 from tests.twin.environments.kettle import SCENARIOS
 from tests.twin.environments.runaway import Integral, Sum
 from twin import Twin
@@ -71,3 +75,18 @@ def test_a_replica_of_a_built_in_plant_does_not_depend_on_the_size_of_its_batch(
         plant.advance()
         outcomes.append(outcome(plant, others))
     np.testing.assert_equal(outcomes[1:], [outcomes[0]] * 2)
+
+
+def test_the_finally_of_an_abandoned_run_does_not_reach_the_next():
+    def operations(shop):
+        try:
+            yield shop.wait(1000)
+        finally:
+            shop.set({"load": 50.0})
+
+    envs = twin.VectorEnvironment(replace(LAG, operations=operations), 2)
+    envs.reset(seed=0)
+    envs.step(np.zeros((2, 1)))
+    envs.reset(options={"reset_mask": np.array([True, False])})
+    gc.collect()  # which closes the old generator
+    assert [plant.truth()["load"] for plant in envs.get_attr("twin")] == [0, 0]
