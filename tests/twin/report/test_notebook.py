@@ -87,8 +87,9 @@ def test_a_tuning_shows_the_best_so_far_and_the_failed_trials():
     costs = {None: 5.0, 1.0: 7.0, 2.0: math.inf, 3.0: 4.0}
     trials = [{"values": {HOSTILE: gain} if gain else {}, "cost": cost, "error": None} for gain, cost in costs.items()]
     ranges = {HOSTILE: {"low": 0.1, "high": 10, "scale": "log", "before": None, "after": 3.0}}
-    result = twin.Tuning(twin.load_scenario("tanks-steps"), {}, 5.5, 4.5, True, ranges, trials, ["A doubt."])
-    assert {HOSTILE, "5.5", "4.5", "A doubt."} <= set(cells(result))
+    scenario = twin.load_scenario("tanks-steps").model_copy(update={"agent": "/long/path/mine.py:Pi"})
+    result = twin.Tuning(scenario, {}, 5.5, 4.5, True, ranges, trials, ["A doubt."])
+    assert {HOSTILE, "Tuning of Pi", "5.5", "4.5", "A doubt."} <= set(cells(result))
     search, option = panels(result.plot())
     assert lines(search)["best so far"][1].tolist() == [5, 5, 5, 4]
     assert lines(search)["trial fails"][0].tolist() == [3]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from twin.base.choices import label
 from twin.base.errors import require
 from twin.base.outputs import plain, replacing
 from twin.benchmarking.statistics import interval
@@ -97,7 +98,8 @@ class Tuning(Summarised):
 
     def _summary_page(self) -> Page:
         sections = [Section(title, [table]) for title, table in tables(self).items()]
-        return Page(f"Tuning of {self.scenario.agent}", sections, "", {"Scenario": self.scenario.name}, self.notes)
+        title = f"Tuning of {label(self.scenario.agent)}"
+        return Page(title, sections, "", {"Scenario": self.scenario.name}, self.notes)
 
 
 def tables(tuning: Tuning) -> dict[str, Table]:
