@@ -22,6 +22,7 @@ from twin.scenario.loading import load_scenario
 
 _LEAST_SHADED_SHARE = 0.05  # of the extra cost
 _MOST_SHADES = 30  # of one upset
+_CAUSE_HEADER = ("cause", "share", "in the worst run")
 _COST_MARKS = {
     "nominal": ("exact model", COLOURS[0], "circle"),
     "mean": ("mean of drawn plants", COLOURS[1], "diamond"),
@@ -46,7 +47,8 @@ def stress_summary(findings: Findings, entries: Mapping[str, Mapping[str, Any]],
     """What a notebook shows of a stress test."""
     sections = [Section("Costs and margins", [Table(*wording.standings(entries))])]
     for agent in findings.agents:
-        causes = [block for block in _causes(agent, findings.space) if isinstance(block, Table)]
+        rows = _cause_rows(agent, findings.space)[: len(agent.causes)]
+        causes = [Table(_CAUSE_HEADER, rows)] if rows else []
         words = Text(f"{_outcome_text(agent)} {agent.judgement.text}")
         sections.append(Section(f"Worst run of {agent.name}, under seed {agent.case.seed}", [words, *causes]))
     sections.append(Section("Where the ranking flips", [Text(sentence) for sentence in findings.flips]))
@@ -136,9 +138,8 @@ def _outcome_text(agent: AgentFindings) -> str:
     return f"The worst run costs {cost_text(agent.cost)}. {comparison}"
 
 
-def _causes(agent: AgentFindings, space: StressSpace) -> list[Block]:
-    if not agent.causes:
-        return []
+def _cause_rows(agent: AgentFindings, space: StressSpace) -> list[tuple[str, str, str]]:
+    """A row for each cause, and then one for each other change."""
     changes: dict[str, list[str]] = {cause: [] for cause in agent.causes}
     for name, factor in space.factors.items():
         if name in agent.case.deviations:
@@ -148,13 +149,19 @@ def _causes(agent: AgentFindings, space: StressSpace) -> list[Block]:
     for cause, texts in changes.items():
         share = wording.share_text(agent.causes[cause]) if cause in agent.causes else ""
         rows.append((cause, share, "; ".join(texts)))
+    return rows
+
+
+def _causes(agent: AgentFindings, space: StressSpace) -> list[Block]:
+    if not agent.causes:
+        return []
     joint = space.joint_deviation(agent.case.deviations)
     guide = (
         "A share is what the cause adds to the extra cost, on average over runs that add the causes in different "
         f"orders. A change with no share adds nothing, or is among the others. Together the deviations come to "
         f"{joint:.1f} standard deviations (σ)."
     )
-    return [Table(["cause", "share", "in the worst run"], rows), Text(guide)]
+    return [Table(_CAUSE_HEADER, _cause_rows(agent, space)), Text(guide)]
 
 
 def _change_text(factor: Factor, case: Case, is_added: bool) -> str:
