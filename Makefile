@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The tests start many processes, which need the bytecode that the first import of each module writes.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint models leaderboard speed peers
+.PHONY: demo test lint docs models leaderboard speed peers
 
 demo: .venv/.installed
 	@mkdir -p out
@@ -21,6 +21,11 @@ lint: .venv/.developing
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual, as a site that needs no network. Any warning or broken link fails it.
+docs: .venv/.documenting
+	$(BIN)/mkdocs build
+	@echo "Open site/index.html"
 
 # The networks that nn-mpc ships with, from the recipes beside them.
 models: .venv/.installed
@@ -49,4 +54,8 @@ $(BIN)/python:
 # Three in four installed modules are never imported, and pip would compile them all on one core.
 .venv/.developing: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install -q --no-compile -c constraints.txt -e ".[dev]"
+	@touch $@ .venv/.installed
+
+.venv/.documenting: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install -q --no-compile -c constraints.txt -e ".[docs]"
 	@touch $@ .venv/.installed

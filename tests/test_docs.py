@@ -1,23 +1,54 @@
+"""The links and the navigation of the manual. `make docs` checks the built site."""
+
 import re
 
 import pytest
 
+from manual.links import anchor
 from tests.conftest import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+README = ROOT / "README.md"
+PAGES = sorted(DOCS.rglob("*.md"))
+
+
+def prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.MULTILINE | re.DOTALL)
 
 
 def anchors(page):
-    titles = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
-    return {re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in titles}
+    return {anchor(title) for title in re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def links(page):
+    found = re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", prose(page))
+    return [((page.parent / path).resolve() if path else page, place) for path, place in found]
+
+
+def navigation():
+    return (ROOT / "mkdocs.yml").read_text("utf-8").partition("\nnav:\n")[2]
+
+
+@pytest.mark.parametrize("page", [README, *PAGES], ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_every_link_leads_somewhere(page):
-    links = re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8"))
-    targets = [(page.parent / path if path else page, anchor) for path, anchor in links]
-    assert [(t.name, anchor) for t, anchor in targets if not t.exists() or (anchor and anchor not in anchors(t))] == []
+    broken = [
+        (target.name, place)
+        for target, place in links(page)
+        if not target.exists() or (place and place not in anchors(target))
+    ]
+    assert broken == []
 
 
-def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text("utf-8")] == []
+def test_the_navigation_has_four_parts_and_every_page_once():
+    parts = re.findall(r"^  - (.+):$", navigation(), re.MULTILINE)
+    assert parts == ["Tutorials", "How-to guides", "Explanation", "Reference"]
+    assert sorted(DOCS / name for name in re.findall(r"\S+\.md", navigation())) == PAGES
+
+
+def test_the_index_lists_every_page():
+    index = DOCS / "index.md"
+    assert set(PAGES) - {target for target, _ in links(index)} == {index}
+
+
+def test_the_readme_lists_every_page_but_the_tutorials_and_the_reference():
+    assert set(DOCS.glob("*.md")) - {target for target, _ in links(README)} == set()
