@@ -74,7 +74,7 @@ class _RelayedConnection(socketserver.BaseRequestHandler):
 
     def handle(self) -> None:
         """Both clients send a request in one piece, and wait for its answer."""
-        with suppress(OSError), socket.create_connection(("127.0.0.1", self.server.server_port)) as upstream:
+        with suppress(OSError), _connect_when_up(self.server.server_port) as upstream:
             while ready := select.select([self.request, upstream], [], [], PATIENCE)[0]:
                 data = ready[0].recv(1 << 16)
                 if not data:
@@ -84,6 +84,15 @@ class _RelayedConnection(socketserver.BaseRequestHandler):
                 else:
                     self.server.requests[_kind_of(data)] += 1
                     upstream.sendall(data)
+
+
+def _connect_when_up(port: int) -> socket.socket:
+    deadline = time.monotonic() + PATIENCE
+    while time.monotonic() < deadline:
+        with suppress(ConnectionRefusedError):
+            return socket.create_connection(("127.0.0.1", port))
+        time.sleep(0.1)
+    raise TimeoutError(f"nothing listens on port {port}")
 
 
 def _kind_of(request: bytes) -> str:
