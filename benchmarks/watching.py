@@ -164,7 +164,7 @@ def _print_faults_row(folder: Path, name: str) -> None:
 
 def memory(folder: Path) -> int:
     """The resident memory at the end of each plant day, with an estimator, an agent and the page's board."""
-    write_map(folder, "--set", "options.ekf.period=300")
+    write_map(folder, "--set", "options.ekf.period=600")
     port = free_port()
     watch = ["watch", f"modbus://127.0.0.1:{port}", "--map", "map.toml", "--estimator", "ekf", "--agent", "pid"]
     serve = ["serve", "evaporator-day", "--seed", SEED, "--speed", MEMORY_SPEED, "--port", port, "--duration", "20d"]
@@ -179,8 +179,8 @@ def memory(folder: Path) -> int:
             print(f"| {day} | {sizes[-1]:.0f} | {out.stat().st_size / 1e6:.0f} |", flush=True)
     run = twin.open_run(out)
     readings = sum(len(chunk) for chunk in run.chunks("readings"))
-    skipped = (run.events["kind"] == "skipped").sum()
-    print(f"After a kill, the file has {readings:,} readings. Estimators or the agent skipped {skipped} stretches.")
+    alarms = dict(Counter(run.events.query("category == 'alarm'")["kind"]))
+    print(f"After a kill, the file has {readings:,} readings. The alarms, by kind: {alarms}.")
     print(f"The tenth day has {sizes[-1] / sizes[0]:.3f} times the first's memory. The limit is {MEMORY_LIMIT}.")
     return int(sizes[-1] > MEMORY_LIMIT * sizes[0])
 

@@ -17,6 +17,7 @@ from twin.records.bad_values import OVERFLOW, is_well_known
 from twin.records.units import UNCHANGED, Conversion, assumption_in, conversion
 from twin.watching.addresses import referred_to
 from twin.watching.endpoints import MODBUS
+from twin.watching.instruments import least_delay
 from twin.watching.maps import Entry, LoadedWatchMap, Place, Seconds
 from twin.watching.source import Point, Sample
 
@@ -181,7 +182,7 @@ class Wiring:
     def _timing(self, tag: str, entry: Entry) -> Timing:
         instruments = self._compiled.instruments
         interval = instruments.intervals[tag]
-        delay = self._compiled.sensors[tag].dead_time + instruments.group(tag).latency
+        delay = least_delay(self._compiled, tag)
         stale_after = instruments.stale_after[self._compiled.tag_index[tag]] / TICKS_PER_SECOND
         is_slow = interval > max(self._compiled.scenario.period, self._whole_scans(self._map.period or 0.0))
         is_held = entry.every is not None or instruments.is_analysed(tag) or is_slow or interval == math.inf

@@ -63,13 +63,13 @@ class Display:
         self._board.show(view, proposals=self._proposals)
 
     def _log(self, event: Event) -> None:
-        if event.category != ALARM or event.kind not in _JUDGED_BY_BOARD:
-            self._board.on_event(event)
-        if event.category != ALARM:
-            return
-        if event.kind in _RAISED:
-            self._board.raise_alarm(event.target, _RAISED[event.kind], event.kind)
-        elif event.kind in _ENDED:
+        """A board logs its own alarms as they come and go."""
+        kind = event.kind if event.category == ALARM else ""
+        if kind in _RAISED:
+            self._board.raise_alarm(event.target, _RAISED[kind], kind)
+        elif kind in _ENDED:
             self._board.clear_alarm(event.target)
-        elif event.kind == GAP:
+        elif kind not in _JUDGED_BY_BOARD:
+            self._board.on_event(event)
+        if kind == GAP:
             self._board.clear_alarm(LINK)

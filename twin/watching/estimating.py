@@ -13,6 +13,7 @@ from twin.control.events import SUSPECT, Event
 from twin.control.protocols import Estimate, Failure, View
 from twin.replaying.views import HeldViews
 from twin.watching.alarms import QUIET_PERIODS, Alarms, alarm, remark
+from twin.watching.instruments import least_delay
 from twin.watching.parts import Parts, Team, failure_of
 from twin.watching.scanning import Scan
 from twin.watching.starting import starting_values
@@ -59,7 +60,8 @@ class _Stretch:
         self._due = [self._start + math.ceil(into_period / period) * period for period in self._periods]
         self.commands: Mapping[str, float] = {}
         self._views = HeldViews(parts.twin, team.runners)
-        self._sensor_count = len(parts.twin.compiled.tags)
+        self._delays = np.array([least_delay(parts.twin.compiled, tag) for tag in parts.twin.compiled.tags])
+        self._unseen = first.arrivals[:0]
         self._stale_after = first.stale_after
 
     def calls_until(self, last_tick: int) -> Iterator[tuple[int, EstimatorRunner | None]]:
@@ -70,11 +72,16 @@ class _Stretch:
             yield tick, self._callees[place]
 
     def take_readings(self, scan: Scan) -> None:
-        """Hand over the readings of a scan that were sampled since the start."""
-        arrivals = scan.arrivals[scan.arrivals["tag"] < self._sensor_count]
+        """Keep a scan's readings for the coming views, but for those that were sampled before the start.
+
+        Each counts as having arrived when the plant's own controller could have had it, if that was before the poll.
+        """
+        arrivals = scan.arrivals[scan.arrivals["tag"] < len(self._delays)]
+        earliest = arrivals["time"] + self._delays[arrivals["tag"]]
+        arrivals["arrival"] = np.minimum(arrivals["arrival"], earliest)
         for column in ("time", "arrival"):
             arrivals[column] = np.round(arrivals[column] - self._start / TICKS_PER_SECOND, 3)
-        self._views.take(arrivals[arrivals["time"] >= 0], [])
+        self._unseen = np.concatenate([self._unseen, arrivals[arrivals["time"] >= 0]])
         self._stale_after = scan.stale_after
 
     def take_commands(self, scan: Scan) -> None:
@@ -85,7 +92,11 @@ class _Stretch:
 
     def view(self, tick: int) -> View:
         """What the team sees at a tick of the watch."""
-        return self._views.view(self._own_time(tick), self.commands, self._stale_after)
+        own_time = self._own_time(tick)
+        has_arrived = self._unseen["arrival"] <= own_time
+        self._views.take(self._unseen[has_arrived], [])
+        self._unseen = self._unseen[~has_arrived]
+        return self._views.view(own_time, self.commands, self._stale_after)
 
     def _own_time(self, tick: int) -> float:
         return (tick - self._start) / TICKS_PER_SECOND
@@ -115,7 +126,7 @@ class Estimation:
         self._was_linked = True
 
     def take(self, scan: Scan, follows_on: bool) -> None:
-        """Make the calls that are due by a scan. Those before its time do not see it."""
+        """Make the calls that are due by a scan."""
         if not (follows_on and scan.follows_on):
             self._stretch = None
             self._suspects.clear()
@@ -147,25 +158,14 @@ class Estimation:
         self._stretch.take_commands(scan)
 
     def _follow_periods(self, stretch: _Stretch, scan: Scan) -> None:
-        """The agent's last turn sees this scan's readings but not its commands, as the plant's own controller did."""
-        now = ticks(scan.time)
-        is_seen = self._was_linked and scan.is_linked  # if not, there are no commands to set a proposal beside
-        last_turn = None
-        for tick, runner in stretch.calls_until(now - 1):
-            if runner is not None:
-                self._update(stretch, runner, tick)
-            elif is_seen and tick + ticks(self._parts.period) <= now:
-                self._pass_turn(stretch, tick)
-            elif is_seen:
-                last_turn = tick
+        """No call sees the scan's commands, which may be the plant's own answer to the same readings."""
         stretch.take_readings(scan)
-        for tick, runner in stretch.calls_until(now):
+        for tick, runner in stretch.calls_until(ticks(scan.time)):
+            is_seen = scan.is_linked and (self._was_linked or tick == ticks(scan.time))
             if runner is not None:
                 self._update(stretch, runner, tick)
-            elif scan.is_linked:
-                last_turn = tick
-        if last_turn is not None:
-            self._pass_turn(stretch, last_turn)
+            elif is_seen:  # if not, there are no commands to set a proposal beside
+                self._pass_turn(stretch, tick)
         stretch.take_commands(scan)
 
     def _follow_batches(self, stretch: _Stretch, scan: Scan) -> None:

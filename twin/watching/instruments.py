@@ -3,6 +3,7 @@
 import math
 
 from twin.base.errors import InputError, unknown
+from twin.engine.compiled_scenario import CompiledScenario
 from twin.modelling.instruments import PollGroup, Sensor
 from twin.modelling.plant import Plant
 from twin.records.naming import USUAL_NOISE, signals_of
@@ -69,6 +70,11 @@ def with_later_readings(scenario: Scenario, seconds: float) -> Scenario:
     groups = poll_groups(scenario)
     bus = {name: group.model_copy(update={"latency": group.latency + seconds}) for name, group in groups.items()}
     return scenario.model_copy(update={"bus": bus})
+
+
+def least_delay(compiled: CompiledScenario, tag: str) -> float:
+    """The seconds from a tag's sample to its result, when the bus is at its quickest."""
+    return compiled.sensors[tag].dead_time + compiled.instruments.group(tag).latency
 
 
 def _new_sensor(tag: str, plant: Plant) -> Sensor | None:

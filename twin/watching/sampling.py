@@ -45,7 +45,6 @@ class Sampler:
         self.quality = STALE
         self._poll_period = poll_period
         self._interval = channel.timing.interval if math.isfinite(channel.timing.interval) else control_period
-        self._least_step = min(self._interval, control_period) / 2  # between the times of two samples
         self._last_sampled = -math.inf  # of the last good reading
         self._last_row = Row(-math.inf, math.nan, GOOD)
         self._last_row_time = -math.inf
@@ -125,14 +124,15 @@ class Sampler:
     def _is_resampled(self, stamp: float | None) -> bool:
         """Whether the device says that it has taken another sample.
 
-        Some devices stamp a value whenever it is read. Such a stamp creeps, where that of a held result leaps.
+        Some devices stamp a value whenever it is read. Such a stamp creeps, where that of a held result leaps. An age
+        and a clock that come in different requests also make a stamp waver.
         """
         if stamp is None or self._stamp is None:
             return False
         step = stamp - self._stamp
         if self.channel.timing.is_held:
-            return step >= max(self._least_step, 2 * self._poll_period)
-        return step >= max(self._least_step, self._interval - self._poll_period / 2)
+            return step >= max(self._interval / 2, 2 * self._poll_period)
+        return step >= self._interval - min(self._poll_period, self._interval) / 2
 
     def _is_still_measured(self, time: float, age: float | None) -> bool:
         """Whether a value that has not changed is a reading again. That of a continuous sensor is, once an interval.

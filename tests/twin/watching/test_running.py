@@ -16,6 +16,7 @@ import tomli_w
 
 import twin
 from tests.twin.watching.devices import PATIENCE, Device
+from twin.report.watched import shadow_differences
 from twin.watching import polling, session, workers
 
 TAGS = ["level_1", "level_2", "flow_1", "flow_2", "level_setpoint"]
@@ -326,3 +327,28 @@ def test_ctrl_c_ends_the_watch_in_good_order(command, map_file, tmp_path):
         printed = command("watch", plant.url, "--map", map_file, "--out", tmp_path / "run.h5", "--json")
     assert json.loads(printed)["duration_s"] >= 3
     assert twin.open_run(tmp_path / "run.h5").complete
+
+
+def test_a_batch_plants_estimator_and_agent_are_called_when_its_commands_change():
+    device = Device()
+
+    def step():
+        poll = len(device.requests) - 1
+        for place, value in enumerate([60.0 * poll, 1300.0 + poll // 4, 15000.0 + 100 * (poll // 4)]):
+            device.put(4 * place, ">d", value)
+
+    device.before_request = step
+    entries = {"tags": {"hot_metal_temperature": {"address": 4}}, "controls": {"oxygen": {"address": 8}}}
+    watch_map = MAP | entries | {"scenario": "bof-campaign"}
+    with device:
+        run = twin.watch(
+            device.url,
+            watch_map,
+            estimators=[lambda view: {"seen": view["hot_metal_temperature"]}],
+            agent=lambda view: {"oxygen": view.commands["oxygen"] + 130},
+            duration=600,
+        )
+    assert run.estimates[["time", "value"]].to_numpy().tolist() == [[240, 1301], [480, 1302]]
+    assert shadow_differences(run)["oxygen"] == pytest.approx(
+        {"proposals": 2, "mean_difference": 30, "rms_difference": 30, "rms_plant_move": 100}
+    )

@@ -36,6 +36,13 @@ def test_an_age_tells_equal_results_apart_and_dates_them():
     assert polled.readings() == [(45, 30.0), (105, 30.0)]
 
 
+def test_an_age_that_wavers_against_the_clock_makes_no_second_reading():
+    polled = Polled({"level_1": AT | LAB | {"age": {"address": 2}}})
+    for second in range(30, 60):
+        polled.poll(second, level_1=30.0, level_1_age=second - 30 - 10 * (second > 45 and second % 2))
+    assert polled.readings() == [(0, 30.0)]
+
+
 def test_a_laboratory_that_stops_turns_stale():
     polled = Polled({"level_1": AT | LAB})
     for second in range(300):
