@@ -72,7 +72,9 @@ class Clock(simpy.Environment):
         """An event `duration` seconds from now."""
         if not 0 <= duration < math.inf:
             raise ValueError(f"cannot wait for {duration} s")
-        return self.after(round(duration * TICKS_PER_SECOND), turn)
+        event = _Alarm(self)  # as in `after`; operations wait often enough for a call to count
+        heappush(self.queue, (self.tick + round(duration * TICKS_PER_SECOND), turn, next(self._eid), event))
+        return event
 
     def after(self, delay: int, turn: int) -> simpy.Event:
         """An event `delay` ticks from now."""

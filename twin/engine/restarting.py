@@ -43,6 +43,7 @@ class RestartableTwin(Twin):
     Attributes:
         divergences: Why each replica that has run away did so.
         variants: The scenario that each replica started from.
+        restarts: How often each replica has started again.
         past_commands: If the plant has operations, all that `decide` has been given in each replica's run. Each
             entry is a whole batch's commands.
     """
@@ -60,6 +61,7 @@ class RestartableTwin(Twin):
         self.divergences: dict[int, str] = {}
         self.variants = list(variants)
         self.past_commands: list[list[np.ndarray]] = [[] for _ in seeds]
+        self.restarts = [0] * len(seeds)
         self.factors = factors
         self.has_operations = compiled.plant.operations is not None
         self._cohorts: list[Cohort] = []
@@ -128,6 +130,7 @@ class RestartableTwin(Twin):
             self.seeds[replica] = seed
             self.variants[replica] = variant
             self.failures[replica] = 0
+            self.restarts[replica] += 1
             self.past_commands[replica] = []
             self.divergences.pop(replica, None)
             for name, (part, defaults) in self._estimator_parts.items():
@@ -176,6 +179,10 @@ class RestartableTwin(Twin):
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle holds only the figures, so that a worker process can answer `get_attr("twin")`."""
         return object.__new__, (Readout,), vars(Readout(self))
+
+    def _start_timeline(self, timeline: Timeline) -> None:
+        timeline.samples.are_wanted = bool(self.runners)
+        super()._start_timeline(timeline)
 
     def _start_cohort(self, replicas: list[int]) -> Cohort:
         cohort = self._new_cohort(self.timelines[0], replicas)

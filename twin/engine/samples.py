@@ -19,9 +19,14 @@ class Sample(NamedTuple):
 
 
 class Samples:
-    """The samples of the recent batches."""
+    """The samples of the recent batches.
+
+    Attributes:
+        are_wanted: False if no estimate will be scored, so that none need be added.
+    """
 
     def __init__(self) -> None:
+        self.are_wanted = True
         self._samplings: dict[int, list[tuple[Sequence[str], np.ndarray]]] = {}
 
     def add(self, batch: int, tags: Sequence[str], results: np.ndarray) -> None:

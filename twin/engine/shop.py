@@ -206,7 +206,8 @@ class Shop:
         self._bring_outputs_up_to_now()
         enabled, table = self._tables.of_tags(tuple(tags))
         results = self._plant_state.sample(self._replica, table, batch + repeat * _DRAWS_PER_REPEAT)
-        self._timeline.samples.add(batch, enabled, results)
+        if self._timeline.samples.are_wanted:
+            self._timeline.samples.add(batch, enabled, results)
 
     def decide(self) -> simpy.Event:
         """In a batch plant, update the estimators and then ask the agent, as in `yield shop.decide()`.

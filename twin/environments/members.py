@@ -9,6 +9,7 @@ import numpy as np
 
 from twin.base.choices import Part
 from twin.base.errors import InputError
+from twin.engine.restarting import RestartableTwin
 from twin.environments.episodes import Episodes
 from twin.environments.playing import policy_of
 from twin.environments.single import METADATA
@@ -35,7 +36,6 @@ class Member(gymnasium.Env[np.ndarray, np.ndarray]):
     @property
     def twin(self) -> "ReplicaOfTwin":
         """The replica's part of the simulation, for its `kpis()` and `truth()`."""
-        self._episodes.running()
         return ReplicaOfTwin(self._episodes, self._replica)
 
     def policy(self, agent: Part) -> Callable[[np.ndarray], np.ndarray]:
@@ -56,11 +56,14 @@ class Member(gymnasium.Env[np.ndarray, np.ndarray]):
 
 
 class ReplicaOfTwin:
-    """What a `Twin` shows of one replica's present run, as if it ran alone."""
+    """What a `Twin` shows of one replica's run, as if it ran alone."""
 
     def __init__(self, episodes: Episodes, replica: int) -> None:
         self._episodes = episodes
         self._replica = replica
+        self._number = episodes.numbers[replica]
+        self._twin = episodes.running()
+        self._restarts = self._twin.restarts[replica]
 
     @property
     def time(self) -> float:
@@ -70,31 +73,39 @@ class ReplicaOfTwin:
     @property
     def done(self) -> bool:
         """Whether the run is over."""
-        twin = self._episodes.running()
+        twin = self._running()
         return twin.timeline_of(self._replica).is_over or self.time >= twin.scenario.duration
 
     @property
     def seeds(self) -> list[int]:
         """The run's seed."""
-        return [self._episodes.running().seeds[self._replica]]
+        return [self._running().seeds[self._replica]]
 
     @property
     def failures(self) -> list[int]:
         """How often an agent or estimator has failed."""
-        return [self._episodes.running().failures[self._replica]]
+        return [self._running().failures[self._replica]]
 
     def briefing(self, name: str = "", replica: int = 0) -> Any:
         """As `Twin.briefing`."""
-        return self._episodes.running().briefing(name, self._replica)
+        return self._running().briefing(name, self._replica)
 
     def __getattr__(self, name: str) -> Any:
         if name in _SHARED:
-            return getattr(self._episodes.running(), name)
+            return getattr(self._running(), name)
         if name in _BY_REPLICA:
             return partial(self._ask, name)
         raise AttributeError(f"a replica of a batch has no '{name}'. Give make_vec vectorization_mode=\"sync\".")
 
+    def _running(self) -> RestartableTwin:
+        """The twin that has this run. A reset of the whole batch leaves the old one as it was."""
+        if self._episodes.numbers[self._replica] == self._number:
+            return self._episodes.running()
+        if self._twin.restarts[self._replica] != self._restarts:
+            raise InputError('this replica has begun another episode. Take the KPIs of the last from info["kpis"].')
+        return self._twin
+
     def _ask(self, name: str, replica: int = 0, *arguments: Any, **keywords: Any) -> Any:
         if replica != 0:
             raise IndexError(f"this is one replica, so its number is 0, not {replica}")
-        return getattr(self._episodes.running(), name)(self._replica, *arguments, **keywords)
+        return getattr(self._running(), name)(self._replica, *arguments, **keywords)

@@ -46,3 +46,15 @@ def test_a_replica_takes_attributes_but_cannot_step_alone():
     assert envs.get_attr("label") == ("a", "b")
     with pytest.raises(twin.InputError, match='vectorization_mode="sync"'):
         envs.envs[0].step([0.0])
+
+
+def test_a_twin_that_was_kept_never_shows_the_next_episode():
+    envs = twin.VectorEnvironment("tanks-steps", 2)
+    envs.reset(seed=0)
+    rewards = envs.step(np.zeros((2, 1)))[1]
+    restarted, kept = envs.get_attr("twin")
+    envs.reset(options={"reset_mask": np.array([True, False])})
+    envs.reset()
+    assert kept.kpis()["cost"] == -rewards[1] != 0
+    with pytest.raises(twin.InputError, match="begun another episode"):
+        restarted.kpis()
