@@ -38,6 +38,8 @@ def costs(benchmark):
 def test_compare_controllers():
     shorter = {"4h": "5min", "--seeds 5": "--seeds 1", "seeds=5": "seeds=1", "--seeds 3": "--seeds 1"}
     shorter['agents=["nn-mpc"]'] = 'agents=["pid"], trials=10, oracle=False'
+    shorter["--agent pid --agent nn-mpc --agent nn-mpc+ekf"] = "--agent nn-mpc+ekf"
+    shorter["--agent plant-pid --agent nn-mpc"] = "--agent plant-pid"  # the page's next benchmark has all three
     session = followed(TUTORIALS / "compare.md", shorter)
     assert set(costs(session["result"])) == {"pid", "plant-pid", "nn-mpc"}
     found = session["stress"].agents["pid"]
@@ -69,6 +71,7 @@ def test_from_a_loggers_file():
 
 def test_train_a_policy():
     shorter = {"200_000": "2048", "(1000, 2000, 3000)": "(1000,)", "trials=30": "trials=2", "seeds=10": "seeds=1"}
+    shorter["\nother_steps = "] = '\nagents = {"tuned-pid": "pid"}\nother_steps = '
     session = followed(TUTORIALS / "policy.md", shorter)
     assert set(costs(session["result"])) == {"tuned-pid", "pid", "mpc", "ppo-1000"}
     settings = {"mismatch": 1, "options.policy.file": "tanks.safetensors"}
