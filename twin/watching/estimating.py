@@ -1,5 +1,6 @@
 """Estimators fed with a running plant's scans, each at its own period on the plant's clock."""
 
+import gc
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -147,6 +148,7 @@ class Estimation:
         if self._has_started:
             who = "The agent and any estimators" if self._parts.agent_name else "The estimators"
             self._tell(remark(scan.time, f"{who} start afresh, since they have not seen what the plant did."))
+            gc.collect()  # old estimators are large and refer to themselves, and Python would let many pile up
         self._has_started = True
         try:
             team = self._parts.new_team(starting_values(self._parts.twin.compiled, scan))

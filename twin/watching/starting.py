@@ -7,8 +7,11 @@ from twin.base.errors import InputError
 from twin.control.readings import BAD
 from twin.engine.compiled_scenario import CompiledScenario
 from twin.modelling.model import Model
+from twin.modelling.signals import Signal
 from twin.modelling.steady_state import moving_states, steady_state
 from twin.watching.scanning import Scan
+
+_LEAST_SHARE = 0.25  # of a signal's usual size
 
 
 def starting_values(compiled: CompiledScenario, scan: Scan) -> dict[str, float]:
@@ -16,7 +19,15 @@ def starting_values(compiled: CompiledScenario, scan: Scan) -> dict[str, float]:
     if compiled.plant.batch:  # each batch starts anew
         return {}
     known = _measured(compiled, scan) | dict(scan.commands)
-    return known | _hidden_states(compiled.nominal, known)
+    model = compiled.nominal
+    found = known | _hidden_states(model, known)
+    return {name: value for name, value in found.items() if name in scan.commands or _is_sizeable(model[name], value)}
+
+
+def _is_sizeable(signal: Signal, value: float) -> bool:
+    """Estimators scale their doubts by a signal's nominal value, so one near 0 would make them too sure for good."""
+    usual = abs(signal.nominal) or (signal.high - signal.low) / 2
+    return abs(value) >= _LEAST_SHARE * (usual if math.isfinite(usual) else 1.0)
 
 
 def _hidden_states(model: Model, known: Mapping[str, float]) -> dict[str, float]:

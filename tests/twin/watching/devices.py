@@ -87,6 +87,7 @@ class Polled:
         self.loaded = load_watch_map(table)
         check_names(self.loaded)
         compiled = CompiledScenario(as_watched(stored_scenario(self.loaded), self.loaded))
+        self.compiled = compiled
         self.wiring = Wiring(self.loaded, compiled, scheme)
         self.scanner = Scanner(self.wiring, compiled, self.loaded.watch_map.clock, poll_period(self.loaded), duration)
         self.scans = []

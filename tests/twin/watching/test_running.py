@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import urllib.request
+import weakref
 from collections import Counter
 from contextlib import contextmanager
 
@@ -15,9 +16,10 @@ import pytest
 import tomli_w
 
 import twin
-from tests.twin.watching.devices import PATIENCE, Device
+from tests.twin.watching.devices import PATIENCE, Device, Polled
 from twin.report.watched import shadow_differences
 from twin.watching import polling, session, workers
+from twin.watching.starting import starting_values
 
 TAGS = ["level_1", "level_2", "flow_1", "flow_2", "level_setpoint"]
 MAP = {
@@ -181,6 +183,30 @@ def test_estimators_start_from_the_plant_as_it_is_found():
     assert starts[-1] == first[["inflow", "level_1", "level_2"]].tolist()
     assert starts[-1] != starts[0]
     assert run.header.details["watch"]["plant_clock_at_start_s"] == 25
+
+
+def test_a_signal_near_zero_does_not_become_an_estimators_scale():
+    polled = Polled({"level_1": {"address": 0}, "level_2": {"address": 2}, "inflow": {"address": 4}})
+    scan = polled.poll(0, level_1=0.01, level_2=20.0, inflow=0.0)
+    assert starting_values(polled.compiled, scan) == {"level_2": 20.0, "inflow": 0.0}
+
+
+def test_old_estimators_are_let_go_when_new_ones_start():
+    alive = weakref.WeakSet()
+    counts = []
+
+    class Circular:
+        def __init__(self, briefing):
+            self.itself = self
+            counts.append(len(alive))
+            alive.add(self)
+
+        def update(self, view):
+            return None
+
+    with Tanks({5: Tanks.restart}) as plant:
+        twin.watch(plant.url, MAP, estimators=[Circular], duration=6)
+    assert (len(counts), counts[-1]) == (3, 0)
 
 
 def test_failing_parts_are_told_of_once_and_stop_nothing():
