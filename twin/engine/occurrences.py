@@ -46,6 +46,8 @@ def occurrences(shape: str, upset: Disturbance | Fault, seed: int, horizon: int)
             return stream.uniform(index, *amount)
         return amount if isinstance(amount, float) else default
 
+    factors = upset.factor if isinstance(upset, Disturbance) else None
+    probability = upset.probability if isinstance(upset, Fault) else 0.0
     start = ticks(draw(upset.start, 0.0))
     while True:
         if stream is not None and upset.every is not None:
@@ -56,8 +58,7 @@ def occurrences(shape: str, upset: Disturbance | Fault, seed: int, horizon: int)
         rest_of_run = (horizon - start) / TICKS_PER_SECOND
         duration = draw(upset.duration, 0.0 if shape == "spike" else rest_of_run)
         size = draw(upset.size, 0.0)
-        factor = draw(getattr(upset, "factor", None), 1.0)
-        probability = getattr(upset, "probability", 0.0)
+        factor = draw(factors, 1.0)
         end = start + ticks(duration)
         yield Occurrence(shape, start, end, size, factor, probability)
         if upset.every is None:
