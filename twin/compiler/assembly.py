@@ -6,13 +6,14 @@ Both do the same IEEE operations in the same order, so a lane gives the same bit
 import struct
 from collections.abc import Callable
 
-from twin.compiler.ordering import interleaved
-
 Operand = str | float
 """The name of an earlier result, or a constant."""
 
 Step = Callable[["Assembly", list[str], list[str]], list[str]]
 """Writes one pass of a loop: from the state and the constants to the next state."""
+
+Rewrite = Callable[[list[str], str], list[str]]
+"""Makes a new body from the lines of a finished one, and the name of the type of its numbers."""
 
 
 def float_bits(value: float) -> int:
@@ -37,9 +38,9 @@ class Assembly:
         head = f"define void @{name}(ptr noalias %in0, ptr noalias %in1, ptr noalias %out) nounwind {{"
         return "\n".join([*self._declarations.values(), head, *self._lines, "ret void", "}"])
 
-    def interleave(self) -> None:
-        """Reorder the finished body for speed. That takes a while, and pays for a function that runs very often."""
-        self._lines = interleaved(self._lines)
+    def rewrite(self, rewrite: Rewrite) -> None:
+        """Replace the finished body."""
+        self._lines = rewrite(self._lines, self._real)
 
     def load(self, argument: int, entry: int) -> str:
         """An entry of the vector `in0` or `in1`. In memory, each entry's lanes lie together."""

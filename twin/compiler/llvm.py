@@ -8,7 +8,7 @@ from itertools import accumulate
 import casadi
 
 from twin.base.errors import InputError
-from twin.compiler.assembly import Assembly
+from twin.compiler.assembly import Assembly, Rewrite
 from twin.compiler.exponential import exponential
 from twin.roots.loops import step_of
 
@@ -68,7 +68,7 @@ class _Value:
     condition: str = ""  # if it is 1 or 0 as some condition holds, the name of that condition
 
 
-def source(name: str, function: casadi.Function, lanes: int, interleave: bool = False) -> str:
+def source(name: str, function: casadi.Function, lanes: int, rewrite: Rewrite | None = None) -> str:
     """A module with `void name(first*, second*, result*)`. In memory, each entry's lanes lie together."""
     code = Assembly(lanes)
 
@@ -77,8 +77,8 @@ def source(name: str, function: casadi.Function, lanes: int, interleave: bool = 
 
     for _, entry, value in _results(code, function, load):
         code.store(value.name, entry)
-    if interleave:
-        code.interleave()
+    if rewrite is not None:
+        code.rewrite(rewrite)
     return code.module(name)
 
 

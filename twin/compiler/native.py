@@ -16,6 +16,7 @@ import numpy as np
 from numba.core.registry import cpu_target
 
 from twin.compiler import cache
+from twin.compiler.assembly import Rewrite
 from twin.compiler.fingerprint import Fingerprint
 from twin.compiler.llvm import source
 
@@ -29,16 +30,16 @@ class Native:
 
     It writes the result's non-zeros, column by column. With `lanes`, it works on that many problems at once, and
     each entry of a vector is that many numbers. Compiled code runs it by `address`, with `twin.compiler.jit.call`.
-    With `interleave`, it takes a little longer to compile, and less time to run.
+    A `rewrite` from `ordering` or `hoisting` takes a little longer to compile, and less time to run.
     """
 
     def __init__(
-        self, first: casadi.SX, second: casadi.SX, result: casadi.SX, lanes: int = 1, interleave: bool = False
+        self, first: casadi.SX, second: casadi.SX, result: casadi.SX, lanes: int = 1, rewrite: Rewrite | None = None
     ) -> None:
         function = casadi.Function("native", [first, second], [result], {"cse": True})
-        name = "f" + cache.key(function.serialize(), lanes, interleave, toolchain())
+        name = "f" + cache.key(function.serialize(), lanes, _digest(rewrite), toolchain())
         if name not in _ADDRESSES:
-            _ADDRESSES[name] = _load(name, function, lanes, interleave)
+            _ADDRESSES[name] = _load(name, function, lanes, rewrite)
         self.address = _ADDRESSES[name]
         self._argument_sizes = (first.nnz() * lanes, second.nnz() * lanes)
         self._result_size = result.nnz() * lanes
@@ -55,12 +56,12 @@ class Native:
         return result
 
 
-def _load(name: str, function: casadi.Function, lanes: int, interleave: bool) -> int:
+def _load(name: str, function: casadi.Function, lanes: int, rewrite: Rewrite | None) -> int:
     """Link the function into this process, compiling it unless the cache has it. Returns its address."""
     object_code = cache.read(name)
     if object_code is None:
         cache.announce()
-        object_code = _compile(name, function, lanes, interleave)
+        object_code = _compile(name, function, lanes, rewrite)
         cache.write(name, object_code)
     linker = _linker()
     linker.add_object_file(llvm.ObjectFileRef.from_data(object_code))
@@ -68,12 +69,17 @@ def _load(name: str, function: casadi.Function, lanes: int, interleave: bool) ->
     return int(linker.get_function_address(name))
 
 
-def _compile(name: str, function: casadi.Function, lanes: int, interleave: bool) -> bytes:
+def _compile(name: str, function: casadi.Function, lanes: int, rewrite: Rewrite | None) -> bytes:
     machine = _machine()
-    module = llvm.parse_assembly(source(name, function, lanes, interleave))
+    module = llvm.parse_assembly(source(name, function, lanes, rewrite))
     module.triple = machine.triple
     module.data_layout = str(machine.target_data)
     return machine.emit_object(module)
+
+
+@functools.cache
+def _digest(rewrite: Rewrite | None) -> str:
+    return Fingerprint(rewrite).digest
 
 
 @functools.cache

@@ -15,12 +15,12 @@ _LATENCY = 6
 _LONG_LATENCIES = {"fdiv": 26, "@llvm.sqrt": 40}
 
 
-def interleaved(lines: list[str]) -> list[str]:
+def interleaved(lines: list[str], real: str = "") -> list[str]:
     """The lines of one block, reordered. Of those whose operands are ready, the one that was written first goes next.
 
-    That keeps few results alive at once. A load stays just before its first use.
+    That keeps few results alive at once. A load stays just before its first use. It is a `Rewrite` for any `real`.
     """
-    operands = _operands(lines)
+    operands = operands_of(lines)
     is_fetch = [line.partition(" = ")[2].startswith(_FETCHES) for line in lines]
     placed: dict[int, None] = {}  # in their new order
 
@@ -35,7 +35,7 @@ def interleaved(lines: list[str]) -> list[str]:
     return [lines[number] for number in placed]
 
 
-def _operands(lines: list[str]) -> list[list[int]]:
+def operands_of(lines: list[str]) -> list[list[int]]:
     """For each line, the numbers of the lines whose results it reads."""
     numbers: dict[str, int] = {}
     operands = []

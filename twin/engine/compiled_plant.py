@@ -7,7 +7,9 @@ import casadi
 import numpy as np
 
 from twin.base.errors import require
+from twin.compiler.hoisting import from_terms, terms_only
 from twin.compiler.native import Native
+from twin.compiler.ordering import interleaved
 from twin.modelling.plant import Plant
 from twin.modelling.tracing import trace_tally
 
@@ -28,7 +30,8 @@ class CompiledPlant(NamedTuple):
 class LaneCode(NamedTuple):
     """The same functions, for some replicas side by side."""
 
-    rates: Native
+    terms: Native  # from the givens to the terms of the rates that depend only on them
+    rates: Native  # from states and those terms
     outputs: Native
     tally: Native
 
@@ -38,15 +41,14 @@ def compile_plant(plant: Plant) -> CompiledPlant:
     """Compile a plant's equations and tallies, once in a process."""
     model = plant.model
     states, givens = model.function.sx_in()
-    rates, _ = model.function(states, givens)
+    rates, outputs = model.function(states, givens)
     jacobian = casadi.jacobian(rates, states)
-    alone = compile_lanes(plant, 1)
     return CompiledPlant(
-        rates=alone.rates,
+        rates=Native(states, givens, casadi.densify(rates), rewrite=interleaved),
         jacobian=Native(states, givens, jacobian),
         slope_places=np.array(jacobian.sparsity().get_triplet(), np.int64).T.copy(),
-        outputs=alone.outputs,
-        tally=alone.tally,
+        outputs=Native(states, givens, casadi.densify(outputs), rewrite=interleaved),
+        tally=_compile_tally(plant, 1),
         tallies=_traced_tallies(plant).names,
     )
 
@@ -66,13 +68,18 @@ def compile_lanes(plant: Plant, width: int) -> LaneCode:
     """Compile a plant's equations and tallies for `width` replicas side by side, once in a process."""
     states, givens = plant.model.function.sx_in()
     rates, outputs = plant.model.function(states, givens)
+    return LaneCode(
+        terms=Native(states, givens, casadi.densify(rates), width, terms_only),
+        rates=Native(states, givens, casadi.densify(rates), width, from_terms),
+        outputs=Native(states, givens, casadi.densify(outputs), width, interleaved),
+        tally=_compile_tally(plant, width),
+    )
+
+
+def _compile_tally(plant: Plant, width: int) -> Native:
     tallies = _traced_tallies(plant)
     unused = casadi.SX.sym("none", 0)
-    return LaneCode(
-        rates=Native(states, givens, casadi.densify(rates), width, interleave=True),
-        outputs=Native(states, givens, casadi.densify(outputs), width, interleave=True),
-        tally=Native(tallies.values, unused, casadi.densify(tallies.rates), width),
-    )
+    return Native(tallies.values, unused, casadi.densify(tallies.rates), width)
 
 
 class _Tallies(NamedTuple):

@@ -50,7 +50,7 @@ def rates_in_step(arrays: Arrays, lanes: Lanes, share: float, states: np.ndarray
     if arrays.setup[0].timed:  # and so alone
         stepper = lanes.steppers[0]
         set_givens(arrays, lanes.replicas[0], stepper.start + stepper.done + share * stepper.step)
-    call(lanes.rates, states, lanes.values[len(rates) :], rates)
+    call(lanes.rates, states, lanes.terms, rates)
 
 
 @inner

@@ -79,6 +79,7 @@ def initial_arrays(resolved: Resolved) -> layout.Arrays:
         replicas_taken=np.zeros(1, np.int64),
         scratch=np.zeros((0, 0)),
         lane_values=np.zeros(0),
+        lane_terms=np.zeros(0),
         lane_lagged=np.zeros(0),
         lane_replicas=np.zeros(0, np.int64),
         work=np.zeros((layout.FIRST_MATRIX + len(model.states), len(model.states))),

@@ -123,7 +123,9 @@ def _runge_kutta(arrays: Arrays, lanes: Lanes) -> bool:
     its fixed steps are surely right. The steps use that up. Returns whether all have some left, which a NaN has not.
     """
     count = arrays.setup[0].state_count * lanes.width
-    givens = lanes.values[count:]
+    terms = lanes.terms
+    if lanes.width > 1:
+        call(arrays.setup[0].lane_terms, lanes.values, lanes.values[count:], terms)
     state = arrays.scratch[FIXED_STATES]
     steps = arrays.scratch[STEP_SECONDS]
     trial = arrays.scratch[TRIAL_STATE]
@@ -138,16 +140,16 @@ def _runge_kutta(arrays: Arrays, lanes: Lanes) -> bool:
         allowance[i] = relative + _ABSOLUTE_MARGIN * lanes.scales[TOLERANCE, i]
 
     for _ in range(arrays.setup[0].substeps):
-        call(lanes.rates, state, givens, k1)
+        call(lanes.rates, state, terms, k1)
         for i in range(count):
             trial[i] = state[i] + 0.5 * steps[i] * k1[i]
-        call(lanes.rates, trial, givens, k2)
+        call(lanes.rates, trial, terms, k2)
         for i in range(count):
             trial[i] = state[i] + 0.5 * steps[i] * k2[i]
-        call(lanes.rates, trial, givens, k3)
+        call(lanes.rates, trial, terms, k3)
         for i in range(count):
             trial[i] = state[i] + steps[i] * k3[i]
-        call(lanes.rates, trial, givens, k4)
+        call(lanes.rates, trial, terms, k4)
         for i in range(count):
             sixth = steps[i] * (1 / 6)
             state[i] += sixth * (k1[i] + 2.0 * k2[i] + 2.0 * k3[i] + k4[i])

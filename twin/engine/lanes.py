@@ -18,7 +18,8 @@ class Lanes(NamedTuple):
     width: int  # the number of lanes
     replicas: np.ndarray  # the one in each lane, or ABSENT
     values: np.ndarray  # the value vector, with each place's lanes side by side
-    lagged: np.ndarray  # the sensors' lagged signals, in the same arrangement
+    terms: np.ndarray  # what the rates take beside the states: the givens, or side by side the terms made of them
+    lagged: np.ndarray  # the sensors' lagged signals, arranged like the values
     scales: np.ndarray  # and `state_scales`
     work: np.ndarray  # the rows for adaptive steps
     steppers: np.ndarray  # each lane's progress in those
@@ -37,6 +38,7 @@ def alone(arrays: Arrays, replica: int) -> Lanes:
         int(np.int64(1)),  # a plain constant would have a type of its own, for which all would be compiled again
         replicas,
         arrays.values[replica],
+        arrays.values[replica, setup.state_count :],
         arrays.lagged[replica],
         arrays.state_scales,
         arrays.work,
@@ -55,6 +57,7 @@ def side_by_side(arrays: Arrays) -> Lanes:
         setup.width,
         arrays.lane_replicas[1:],
         arrays.lane_values,
+        arrays.lane_terms,
         arrays.lane_lagged,
         arrays.lane_scales,
         arrays.lane_work,

@@ -90,7 +90,8 @@ SETUP = _record(
         ("tally", _INTEGER),  # the address of the compiled tallies
         ("width", _INTEGER),  # how many replicas may run side by side
         ("fewest_in_lanes", _INTEGER),  # fewer than these are quicker one by one
-        ("lane_rates", _INTEGER),  # the address of the rates for that width
+        ("lane_terms", _INTEGER),  # for that width, the address of the terms of the rates that only the givens move
+        ("lane_rates", _INTEGER),  # that of the rates, from the states and those terms
         ("lane_outputs", _INTEGER),  # that of the outputs
         ("lane_tally", _INTEGER),  # and that of the tallies
         ("run_all", _INTEGER),  # the address of that function
@@ -401,7 +402,8 @@ class Arrays(NamedTuple):
     replicas_taken: Annotated[np.ndarray, np.int64, 1]  # one number: how many the threads of this call have taken
     scratch: Annotated[np.ndarray, float, 2]  # working space, since the kernel cannot allocate; one for each thread
     lane_values: Annotated[np.ndarray, float, 1]  # more of it, for the value vectors of replicas side by side
-    lane_lagged: Annotated[np.ndarray, float, 1]  # and for their lagged signals
+    lane_terms: Annotated[np.ndarray, float, 1]  # for the terms of their rates
+    lane_lagged: Annotated[np.ndarray, float, 1]  # for their lagged signals
     lane_replicas: Annotated[np.ndarray, np.int64, 1]  # for the replica that runs alone, and then that in each lane
     work: Annotated[np.ndarray, float, 2]  # and for adaptive steps
     lane_work: Annotated[np.ndarray, float, 2]  # for those side by side

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from twin.compiler.hoisting import MOST_COMPUTED_TERMS
 from twin.compiler.packing import Packed
 from twin.engine import kernel, layout
 from twin.engine.compiled_plant import compile_lanes
@@ -35,6 +36,7 @@ def batch_arrays(compiled: CompiledScenario, count: int) -> layout.Arrays:
         setup = own["setup"][0]
         setup["width"] = width
         setup["fewest_in_lanes"] = _fewest_in_lanes(width)
+        setup["lane_terms"] = code.terms.address
         setup["lane_rates"] = code.rates.address
         setup["lane_outputs"] = code.outputs.address
         setup["lane_tally"] = code.tally.address
@@ -130,6 +132,7 @@ def _workspace(arrays: layout.Arrays, width: int) -> dict[str, np.ndarray]:
         return own
     own["scratch"] = _aligned_zeros(layout.SCRATCH_ROWS, longest * width)
     own["lane_work"] = _aligned_zeros(layout.FIRST_MATRIX, state_count * width)
+    own["lane_terms"] = _aligned_zeros((arrays.setup["given_count"].item() + MOST_COMPUTED_TERMS) * width)
     own["lane_lagged"] = _aligned_zeros(len(arrays.lags) * width)
     own["lane_values"] = _aligned_zeros(arrays.values.shape[1] * width)
     own["lane_values"][:] = arrays.values[0].repeat(width)  # so that an empty lane is sound

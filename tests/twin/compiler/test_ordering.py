@@ -20,8 +20,7 @@ def test_two_chains_alternate_and_each_load_comes_just_before_its_first_use():
     assert interleaved(lines) == [lines[number] for number in (0, 1, 3, 4, 2, 5, 6)]
 
 
-def test_random_expressions_keep_their_bits():
-    random = np.random.default_rng(0)
+def random_expression(random):
     first = casadi.SX.sym("first", 4)
     second = casadi.SX.sym("second", 3)
     terms = [*casadi.vertsplit(first), *casadi.vertsplit(second)]
@@ -29,9 +28,14 @@ def test_random_expressions_keep_their_bits():
     for _ in range(120):
         a, b = (terms[number] for number in random.integers(len(terms), size=2))
         terms.append(operations[random.integers(len(operations))](a, b))
-    result = casadi.densify(casadi.vertcat(*terms[-20:]))
+    return first, second, casadi.densify(casadi.vertcat(*terms[-20:]))
+
+
+def test_random_expressions_keep_their_bits():
+    random = np.random.default_rng(0)
+    first, second, result = random_expression(random)
     arguments = (random.normal(size=4), random.normal(size=3))
-    reordered = Native(first, second, result, interleave=True)(*arguments)
+    reordered = Native(first, second, result, rewrite=interleaved)(*arguments)
     np.testing.assert_array_equal(reordered, Native(first, second, result)(*arguments))
     expected = casadi.Function("expected", [first, second], [result])(*arguments).full().ravel()
     np.testing.assert_allclose(reordered, expected, rtol=1e-9, atol=1e-12)
