@@ -1,9 +1,8 @@
 """The plant and its instruments for a batch of seeds: the kernel's arrays, kept level with the clock."""
 
 import warnings
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import repeat
 
 import numpy as np
 
@@ -311,9 +310,9 @@ class PlantState:
 
     def totals(self, replica: int) -> Totals:
         """What a replica has added up over its scans so far."""
-        return self.totals_of([replica])[0]
+        return next(self.totals_of([replica]))
 
-    def totals_of(self, replicas: list[int]) -> list[Totals]:
+    def totals_of(self, replicas: list[int]) -> Iterator[Totals]:
         """The same for several replicas. It warns, once, if that is less exact than usual."""
         compiled = self.compiled
         chosen = np.array(replicas, int)
@@ -326,7 +325,7 @@ class PlantState:
         times = (tallied_scans * compiled.step / TICKS_PER_SECOND).tolist()
         integrals = _by_name(compiled.code.tallies, self.arrays.totals[chosen])
         travels = _by_name(compiled.inputs, self.arrays.actuator_states["travel"][chosen])
-        return list(map(Totals, times, integrals, travels))
+        return map(Totals, times, integrals, travels)
 
     # The logs of readings and of the truth.
 
@@ -421,5 +420,7 @@ class PlantState:
         self.arrays.progress["last"][outcome] = layout.HALTED
 
 
-def _by_name(names: Collection[str], rows: np.ndarray) -> list[dict[str, float]]:
-    return list(map(dict, map(zip, repeat(names), rows.tolist())))
+def _by_name(names: Collection[str], rows: np.ndarray) -> Iterator[dict[str, float]]:
+    """Each row as a table. They are made one at a time, since hundreds at once would set off the garbage collector."""
+    numbers = iter(rows.ravel().tolist())
+    return (dict(zip(names, numbers, strict=False)) for _ in range(len(rows)))
