@@ -67,6 +67,7 @@ TRUTH_VALUES = 1  # the column at which its value vector starts
 _INTEGER = "i8"
 _INDEX = "u4"  # without a sign, it needs no check for counting from the end
 _FLAG = "i8"  # 0 or 1
+_BYTE = "i1"  # for a flag or a code in a record of which a batch has thousands
 _REAL = "f8"
 _KEY = "u8"
 
@@ -345,16 +346,16 @@ SENSOR_STATE = _record(
         # Its register, which the bus polls.
         ("value", _REAL),  # the latest measurement
         ("error", _REAL),  # the part of it that is due to faults
-        ("quality", _INTEGER),  # GOOD or BAD
         ("sampled_at", _INTEGER),  # when it was taken
-        ("pending", _FLAG),  # whether it has yet to be sent
         ("sent_value", _REAL),  # the last good value that was sent; a lost frame repeats it as stale
         ("sent_time", _INTEGER),  # when that value was sampled
+        ("quality", _BYTE),  # of the latest measurement: GOOD or BAD
+        ("pending", _BYTE),  # whether that has yet to be sent
         # Its faults.
-        ("faulty", _FLAG),  # whether it has ever had one; if not, the rest of this part is skipped
-        ("spike_once", _FLAG),  # whether the next measurement has a spike
-        ("stuck", _FLAG),  # whether it repeats its last value
-        ("dropped", _FLAG),  # whether it reports bad quality
+        ("faulty", _BYTE),  # whether it has ever had one; if not, the rest of this part is skipped
+        ("spike_once", _BYTE),  # whether the next measurement has a spike
+        ("stuck", _BYTE),  # whether it repeats its last value
+        ("dropped", _BYTE),  # whether it reports bad quality
         ("bias", _REAL),  # the sum of the active biases, and of the active drifts at tick 0
         ("drift", _REAL),  # the sum of the active drifts' slopes, per tick
         ("spike", _REAL),  # the size of a spike

@@ -59,7 +59,7 @@ def run_all(block: np.ndarray, first: int, end: int, now: int, goal: int) -> boo
             return True
         if occupied >= setup.fewest_in_lanes:
             run_scan(arrays, lanes)
-        elif not _finish_alone(arrays, lanes):
+        elif not _run_each_alone(arrays, lanes):
             return False
 
 
@@ -82,7 +82,7 @@ def _set_goal(arrays: Arrays, replica: int, now: int, goal: int) -> bool:
 
 
 @inner
-def _finish_alone(arrays: Arrays, lanes: Lanes) -> bool:
+def _run_each_alone(arrays: Arrays, lanes: Lanes) -> bool:
     """Take the replicas out of their lanes, and bring each to its goal. False if a history must first grow."""
     for lane in range(lanes.width):
         replica = lanes.replicas[lane]
