@@ -39,8 +39,8 @@ def run_all(block: np.ndarray, first: int, end: int, now: int, goal: int) -> boo
     for lane in range(lanes.width):
         lanes.replicas[lane] = ABSENT
     set_size = max(lanes.width, LANES)
-    replica = first
-    set_end = first
+    replica = first  # the next to look at
+    set_end = first  # of the set that this thread has taken
     forget_steps(arrays, lanes)
     while True:
         occupied = 0
@@ -59,7 +59,7 @@ def run_all(block: np.ndarray, first: int, end: int, now: int, goal: int) -> boo
             return True
         if occupied >= setup.fewest_in_lanes:
             run_scan(arrays, lanes)
-        elif not _run_each_alone(arrays, lanes):
+        elif not _run_each_alone(arrays, lanes):  # these are the last, or the width is 1
             return False
 
 

@@ -16,7 +16,7 @@ from twin.engine.threads import default_threads, share
 _COPIED = [name for name in layout.PER_REPLICA if name != "in_transit"]
 _WIDE_LANES = 32  # for short equations, whose operations otherwise wait for each other's results
 _SHORT_EQUATIONS = 100  # operations
-_LANES_PER_REPLICA = 3  # a replica alone takes about as long as so many lanes
+_FEWEST_IN_LANES = 3  # replicas, from which all the lanes together are quicker than each alone
 _CACHE_LINE = 64  # bytes
 _SECONDS_PER_THREAD = 100e-6  # the least work for which it pays to wake one
 _CALLS_UNTIMED = 30  # in a row, after which a batch that had too little work for two threads is timed again
@@ -35,7 +35,7 @@ def batch_arrays(compiled: CompiledScenario, count: int) -> layout.Arrays:
         code = compile_lanes(compiled.plant, width)
         setup = own["setup"][0]
         setup["width"] = width
-        setup["fewest_in_lanes"] = _fewest_in_lanes(width)
+        setup["fewest_in_lanes"] = _FEWEST_IN_LANES
         setup["lane_terms"] = code.terms.address
         setup["lane_rates"] = code.rates.address
         setup["lane_outputs"] = code.outputs.address
@@ -51,8 +51,8 @@ class Team:
         most_threads: The user's limit, or None for the default.
     """
 
-    def __init__(self, most_threads: int | None = None) -> None:
-        self.most_threads = most_threads
+    def __init__(self) -> None:
+        self.most_threads: int | None = None
         self._scan_seconds = math.inf  # that one scan of one replica takes; not yet measured
         self._untimed_calls = 0  # that are still allowed
         self._shared: Packed | None = None  # the arrays for which there are workspaces
@@ -109,15 +109,11 @@ def _advance_shared(packed: Packed, count: int, now: int, goal: int) -> int:
 
 def _width(compiled: CompiledScenario, count: int) -> int:
     """How many replicas to run side by side. Those of a timed plant each cross an interval in pieces of their own."""
-    if count < _fewest_in_lanes(layout.LANES) or compiled.start.setup["timed"].item():
+    if count < _FEWEST_IN_LANES or compiled.start.setup["timed"].item():
         return 1
     if count >= _WIDE_LANES and compiled.plant.model.function.n_instructions() <= _SHORT_EQUATIONS:
         return _WIDE_LANES
     return layout.LANES
-
-
-def _fewest_in_lanes(width: int) -> int:
-    return math.ceil(width / _LANES_PER_REPLICA)
 
 
 def _workspace(arrays: layout.Arrays, width: int) -> dict[str, np.ndarray]:
