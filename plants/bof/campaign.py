@@ -62,6 +62,8 @@ _SCRAP_PER_AIM_CARBON = -120
 _LIME_PER_SILICON = 18
 _SCRAP_SIGMA = 1.5  # t, about those rules
 
+_ORDERS_IN_A_PAGE = 32  # which are drawn together, since that takes a fraction of the time in a batch of shops
+
 
 class Order(NamedTuple):
     """One heat of the order book, as values of the model's signals and parameters."""
@@ -75,6 +77,12 @@ class Order(NamedTuple):
 
 def order_book(shop: Shop) -> Iterator[Order]:
     """The campaign's heats in order. They depend on the seed and the starting values alone."""
+    orders = _orders(shop)
+    while page := list(itertools.islice(orders, _ORDERS_IN_A_PAGE)):
+        yield from page
+
+
+def _orders(shop: Shop) -> Iterator[Order]:
     start = shop.truth()
     heats = _count(start, "campaign.heats")
     lining_life = _count(start, "campaign.lining_life")

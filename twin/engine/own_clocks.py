@@ -24,7 +24,7 @@ from twin.engine.scheduling import THROUGH_NOW
 from twin.engine.state import PlantState, Relay
 from twin.engine.timelines import Timeline
 
-_OPERATIONS_ALONE = 1500  # of the equations, over the scans that a replica runs to its next event without the others
+_OPERATIONS_ALONE = 4000  # of the equations, over the scans that a replica runs to its next event without the others
 _AGENT = int(Turn.AGENT)
 
 Casualty = Callable[[Timeline, SimulationError], None]
@@ -60,6 +60,9 @@ class OwnTimeline(Timeline):
 
         Returns whether there is a next one to run: False at a decision, at the tick `last`, and at the end.
         """
+        if self.is_halted:
+            return False
+        self.is_deciding = False
         clock = self.clock
         queue = clock.queue
         decision = self._next_decision
@@ -112,15 +115,13 @@ class OwnClocksState(PlantState):
     def run(self, timelines: Sequence[Any], last: int, casualty: Casualty) -> None:
         """Run each of some timelines up to and including its tick `last`, or to its next decision."""
         self._report_runaways(casualty)  # as from the commands
-        moving = [timeline for timeline in timelines if not timeline.is_halted]
-        for timeline in moving:
-            timeline.is_deciding = False
+        moving = timelines
         while moving := self._run_events(moving, last, casualty):
             super().settle(self.replicas, exactly=False)
         self.observe()
         self._report_runaways(casualty)
 
-    def _run_events(self, timelines: list[OwnTimeline], last: int, casualty: Casualty) -> list[OwnTimeline]:
+    def _run_events(self, timelines: Sequence[OwnTimeline], last: int, casualty: Casualty) -> list[OwnTimeline]:
         """Give each timeline its turn. Returns those that then wait for their plants to reach their next events."""
         origins = self.arrays.progress["origin"].data  # a memoryview is quicker than an array, for one entry
         alone = self._ticks_alone
