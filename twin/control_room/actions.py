@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from twin.live.board_sheet import on_levels
 from twin.live.desk import Desk, Reason, RefusedError
 
 
@@ -48,6 +49,6 @@ def desk_status(desk: Desk | None) -> dict[str, Any] | None:
         "speed": now.speed,
         "client": now.client_in_control,
         "byHand": sorted(now.by_hand),
-        "commands": list(now.commands.items()),
+        "commands": list(on_levels(now.commands, desk.controls.values()).items()),
         "setpoints": list(now.setpoints.items()),
     }

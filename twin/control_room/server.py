@@ -80,7 +80,9 @@ class ControlRoom(LoopThread):
         self._requests = RequestAllowance(REQUESTS_A_SECOND, _REQUEST_BURST)
         self._links: set[Link] = set()
         offers = None if desk is None or desk.read_only else offers_for(desk.compiled)
-        drawing = drawing_of(board.flowsheet)
+        signals = [signal["name"] for signal in board.sheet["signals"]]
+        signal_of_tag = {tag["name"]: tag["signal"] for tag in board.sheet["tags"]}
+        drawing = drawing_of(board.flowsheet, signals, signal_of_tag)
         self._opening = as_json({"type": "sheet", **board.sheet, "drawing": drawing, "offers": offers})
 
     @property

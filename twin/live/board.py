@@ -12,7 +12,7 @@ from twin.control.events import Event
 from twin.control.protocols import Briefing, Estimate, View
 from twin.live.board_alarms import Alarm, Annunciator, Estimated
 from twin.live.board_history import History
-from twin.live.board_sheet import columns_of, describe, followed_signals
+from twin.live.board_sheet import columns_of, describe, followed_signals, on_levels
 from twin.runfile.schema import Header
 
 MOST_EVENTS = 500
@@ -90,6 +90,7 @@ class Board:
         self.sheet.update(run=header.id, duration=duration, mostEvents=MOST_EVENTS, mostRecords=MOST_RECORDS)
 
         self._period = briefing.period
+        self._controls = briefing.controls
         self._estimators = list(estimators)
         self._signals = set(signals)
         self._tag_of_signal = {str(briefing.sensors[tag].signal): tag for tag in tags}
@@ -134,8 +135,8 @@ class Board:
             "kpi": kpis,
             "reading": good_readings,
             "setpoint": self._read_setpoints(good_readings) if setpoints is None else setpoints,
-            "command": view.commands,
-            "proposal": proposals,
+            "command": on_levels(view.commands, self._controls),
+            "proposal": on_levels(proposals, self._controls),
             "estimate": {name: estimate.value for name, estimate in estimates.items()},
             "truth": truth,
         }

@@ -1,12 +1,13 @@
 """What a board knows before the run: which signals it follows, how they are described, and its columns."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from twin.control.protocols import Briefing
 from twin.live.board_alarms import tags_by_signal
-from twin.report.run import PLACEHOLDER
+from twin.modelling.signals import Signal
+from twin.report.placeholders import drawn_signals
 from twin.runfile.schema import Header
 from twin.scenario.learnt import short_name
 
@@ -29,7 +30,7 @@ def followed_signals(header: Header, briefing: Briefing) -> list[str]:
         wanted += names
     wanted += tags_by_signal(briefing)
     wanted += header.limits
-    wanted += [found["signal"] for found in PLACEHOLDER.finditer(header.flowsheet)]
+    wanted += drawn_signals(header.flowsheet, model.index)
     followed = dict.fromkeys(name for name in wanted if name in model.index)
     for signal in (*model.inputs, *model.disturbances, *model.outputs, *model.states):
         if len(followed) < _ENOUGH_SIGNALS:
@@ -51,6 +52,17 @@ def columns_of(
         "truth": signals if truth else [],
     }
     return [(source, name) for source, names in names_by_source.items() for name in names]
+
+
+def on_levels(commands: Mapping[str, float], controls: Iterable[Signal]) -> dict[str, float]:
+    """The commands as the plant takes them: one to a control that has levels goes to the nearest."""
+    taken = dict(commands)
+    for control in controls:
+        command = taken.get(control.name, math.nan)
+        if control.levels and math.isfinite(command):
+            distances = {level: abs(level - command) for level in sorted(control.levels)}
+            taken[control.name] = float(min(distances, key=distances.__getitem__))
+    return taken
 
 
 def describe(header: Header, briefing: Briefing, signals: Sequence[str]) -> dict[str, Any]:
@@ -88,6 +100,7 @@ def _signal(name: str, header: Header, briefing: Briefing, tags: Sequence[str]) 
         "bounds": (signal.low, signal.high),
         "span": span,
         "decimals": _decimals(name, briefing, tags, span),
+        "hasLevels": bool(signal.levels),
         "tags": tags,
         "setpoint": header.setpoints.get(name),
         "limits": header.limits.get(name),

@@ -1,8 +1,9 @@
 """The report of one run, and its summary and plot for a notebook."""
 
+import html
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from twin.base import plugins
@@ -13,6 +14,7 @@ from twin.report.comparisons import OWN_TABLES, comparisons, import_tables
 from twin.report.learnt import learnt_plant_warnings, range_rows
 from twin.report.outlines import BINS, SHORTEST_SPAN_S
 from twin.report.page import Block, Code, Drawing, Page, Section, Table, Text, Tiles, cell
+from twin.report.placeholders import placeholder_pattern
 from twin.report.trends import MOST_PANELS, Panels, Trends
 from twin.report.watched import watch_sections
 from twin.runfile.recorded import RecordedRun
@@ -24,7 +26,6 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 500
 _MOST_DRAWS = 12
-PLACEHOLDER = re.compile(r"\{(?P<signal>[\w.]+)(?::(?P<format>,?\.\d[efg%]))?\}")  # such as {level:.1f}
 _AFTER_A_FAILURE = "After each, the last good action or estimate was held, unless the agent gave a fallback."
 _SCORE_HEADINGS = {
     "error_ratio": "error ratio",
@@ -50,7 +51,7 @@ def run_page(run: RecordedRun) -> Page:
         Section("The range of the plant's data", _data_ranges(run)),
         Section("Remarks", _remarks(run)),
         Section("How the true plant differs from the model", _draws(run)),
-        Section("Flowsheet", _flowsheet(run.header.flowsheet, trends.mean)),
+        Section("Flowsheet", _flowsheet(run.header.flowsheet, run.header.signals, trends.mean)),
         *_plant_sections(run),
         Section("Trends", _main_trends(run, trends)),
         Section("Valves and other controls", _panels(trends, trends.valves)),
@@ -141,9 +142,9 @@ def _panels(trends: Trends, panels: Panels) -> list[Block]:
     return [*figures, *_note_if_cut(len(panels), MOST_PANELS, "trends")]
 
 
-def _flowsheet(svg: str, mean: Callable[[str], float]) -> list[Block]:
+def _flowsheet(svg: str, signals: Iterable[str], mean: Callable[[str], float]) -> list[Block]:
     def filled(placeholder: re.Match[str]) -> str:
-        value = mean(placeholder["signal"])
+        value = mean(html.unescape(placeholder["signal"]))
         if math.isnan(value):
             return "–"
         if placeholder["format"]:
@@ -152,7 +153,7 @@ def _flowsheet(svg: str, mean: Callable[[str], float]) -> list[Block]:
 
     if not svg:
         return []
-    drawing = Drawing(PLACEHOLDER.sub(filled, svg), "Flowsheet")
+    drawing = Drawing(placeholder_pattern(signals).sub(filled, svg), "Flowsheet")
     return [drawing, Text("Figures are means over the run.")]
 
 

@@ -1,4 +1,6 @@
 import json
+import warnings
+from html import escape
 
 import pytest
 
@@ -7,7 +9,7 @@ from plants.bof.sublance.plant import SUBLANCE_BOF
 from plants.evaporator import EVAPORATOR, STATION
 from plants.furnace import FURNACE
 from twin.control_room.drawing import drawing_of
-from twin.report.run import PLACEHOLDER
+from twin.report.placeholders import drawn_signals
 
 
 def svg(inside):
@@ -34,7 +36,7 @@ def count_elements(element):
     ],
 )
 def test_whatever_could_run_or_fetch_is_left_out(active):
-    assert "UNWANTED" not in json.dumps(drawing_of(svg(active)))
+    assert "UNWANTED" not in json.dumps(drawing_of(svg(active), [], {}))
 
 
 def test_shapes_styles_and_placeholders_are_kept():
@@ -43,7 +45,9 @@ def test_shapes_styles_and_placeholders_are_kept():
             "<style>.pipe { stroke: url(#steel) }</style>"
             '<a href="more.html"><rect style="fill:red;mask:url(far.png)" height="{level:.0f}"/></a>'
             "<text>at {level:.1f} m &lt;b&gt;</text>"
-        )
+        ),
+        ["level"],
+        {},
     )
     link, text = drawing["root"]["children"]
     assert drawing["css"] == ".pipe { stroke: url(#steel) }"
@@ -68,11 +72,34 @@ def test_shapes_styles_and_placeholders_are_kept():
 )
 def test_a_flowsheet_that_cannot_be_shown_gives_a_warning_with_the_reason(flowsheet, reason):
     with pytest.warns(UserWarning, match=reason):
-        assert drawing_of(flowsheet) is None
+        assert drawing_of(flowsheet, [], {}) is None
 
 
 @pytest.mark.parametrize("plant", [EVAPORATOR, STATION, FURNACE, BOF, SUBLANCE_BOF])
 def test_our_flowsheets_are_kept_whole_and_name_only_their_plants_signals(plant):
     opening_tags = plant.flowsheet.count("<") - plant.flowsheet.count("</")
-    assert count_elements(drawing_of(plant.flowsheet)["root"]) == opening_tags
-    assert {found["signal"] for found in PLACEHOLDER.finditer(plant.flowsheet)} <= set(plant.model.index)
+    with warnings.catch_warnings(action="error"):
+        drawing = drawing_of(plant.flowsheet, plant.model.index, {})
+    assert count_elements(drawing["root"]) == opening_tags
+
+
+@pytest.mark.parametrize("name", ["FV-101.OP", "LT 101/PV", "Δp", "a<b & c", "PLC:flow(2)"])
+def test_a_signal_of_any_name_can_be_drawn(name):
+    flowsheet = svg(f"<style>a {{fill:red}}</style><text>{{{escape(name)}:+.1f}}</text>")
+    [text] = drawing_of(flowsheet, [name], {})["root"]["children"]
+    assert text["children"] == [{"signal": name, "format": "+.1f"}]
+    assert drawn_signals(flowsheet, [name]) == [name]
+
+
+@pytest.mark.parametrize(
+    ("inside", "mend"),
+    [
+        ("<text>{levle:.1f}</text>", "Did you mean 'level'"),
+        ('<rect height="{levle}"/>', "Did you mean 'level'"),
+        ("<text><tspan>{LT-1:.1f}</tspan></text>", "Write its signal, 'level'"),
+        ("<text>{level:5d}</text>", "format"),
+    ],
+)
+def test_a_placeholder_that_gets_no_value_gives_a_warning_with_the_mend(inside, mend):
+    with pytest.warns(UserWarning, match=mend):
+        assert drawing_of(svg(inside), ["level"], {"LT-1": "level"})

@@ -135,13 +135,14 @@ def test_a_users_names_and_flowsheet_stay_text_and_the_general_form_starts_a_fau
         '<svg width="300" height="100" onload="alert(1)"><script>alert(2)</script><image href="far.png"/>'
         "<style>#banner, h1 { display: none } .tank { stroke: url(far.svg#a); stroke-width: 7px }</style>"
         '<rect class="tank" style="opacity:0.5" width="9" height="{load:.0f}"/>'
-        '<text x="20" y="50">&lt;img src=x&gt; {load:.2f} {missing}</text></svg>'
+        '<text x="20" y="50">&lt;img src=x&gt; {load:+.2f} {missing}</text></svg>'
     )
     own = replace(LAG, flowsheet=flowsheet, trends=[twin.Trend(MARKUP, ["y"])], units={"cost": MARKUP})
     keys = {"plant": own, "name": MARKUP, "duration": "10d", "initial": {"load": 3}}
     keys["sensors"] = {MARKUP: {"signal": "double"}, "__proto__": {"signal": "double"}}
-    with served(keys) as plant, opened(browser, plant.room.address) as page:
-        expect(page.locator(".picture text")).to_have_text("<img src=x> 3.00 –")
+    warned = pytest.warns(UserWarning, match="unknown signal 'missing'")
+    with warned, served(keys) as plant, opened(browser, plant.room.address) as page:
+        expect(page.locator(".picture text")).to_have_text("<img src=x> +3.00 –")
         expect(page.locator(".tank")).to_have_attribute("height", "3")
         expect(page.locator(".tank")).to_have_css("stroke-width", "7px")
         expect(page.locator(".tank")).to_have_css("opacity", "0.5")
@@ -162,6 +163,41 @@ def test_a_users_names_and_flowsheet_stay_text_and_the_general_form_starts_a_fau
         page.get_by_role("button", name="__proto__").press("Enter")
         expect(page.get_by_role("button", name="Remove the trend of double")).to_be_visible()
         assert page.locator("img, script:not([src])").count() == 0
+
+
+def test_a_field_sends_only_what_was_typed_and_never_shows_an_old_set_point(browser):
+    own = replace(LAG, setpoints={"y": "load"})
+    with served({"plant": own, "duration": "10d"}, speed=10) as plant, opened(browser, plant.room.address) as page:
+        field = page.get_by_label("Set-point of y", exact=True)
+        field.select_text()
+        page.keyboard.type("1,5\n")
+        assert "no comma" in field.evaluate("field => field.validationMessage")
+        page.keyboard.press("Escape")
+        expect(field).to_have_value("0")
+
+        page.keyboard.type("999\n")
+        expect(page.locator("#toast")).to_contain_text("takes -100 to 100")
+        expect(field).to_have_value("0")
+        field.fill("7")
+        page.get_by_label("Command to u").focus()
+        expect(field).to_have_value("0")
+
+        field.focus()
+        plant.desk.write(setpoints={"load": 2})
+        expect(field).to_have_value("2")
+        page.keyboard.type("-1.5\n")
+        expect(page.locator("#events")).to_contain_text("load moved to -1.5 m")
+        assert page.inner_text("#events").count("moved") == 2
+
+        page.get_by_role("button", name="Start an upset").click()
+        page.select_option("[name=sort]", "Parameter change")
+        page.locator("[name=size]").press_sequentially("0,5\n")
+        page.fill("[name=size]", "0.5")
+        page.fill("[name=duration]", "90")
+        page.keyboard.press("Enter")
+        expect(page.locator("#toast")).to_have_text("Started: tau +0.5 for 1 min 30 s.")
+        expect(page.locator("#events")).to_contain_text("Started tau +0.5")
+        assert page.inner_text("#events").count("Started") == 1
 
 
 def test_a_late_visitor_without_the_token_gets_the_history_and_reconnects(browser, monkeypatch):

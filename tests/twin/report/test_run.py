@@ -82,6 +82,13 @@ def test_the_flowsheet_gets_means_and_evaluates_nothing(run):
     assert '{fill:red}</style><text y="9">0.10 20 –<' in drawing.svg
 
 
+def test_the_flowsheet_fills_in_a_signal_whose_name_has_odd_characters():
+    model = replace(LAG.model, disturbances=[*LAG.model.disturbances, twin.Signal("P&ID-1/PV", nominal=7)])
+    plant = replace(LAG, model=model, flowsheet="<svg><text>{P&amp;ID-1/PV:+.1f}</text></svg>")
+    (drawing,) = blocks(run_page(twin.run(plant)), Drawing)
+    assert "<text>+7.0<" in drawing.svg
+
+
 def test_failures_are_counted_and_listed(run):
     (section,) = (section for section in run_page(run).sections if section.title == "Failures")
     assert section.blocks[1].rows == [("agent agent", 3, "0:03:05", "0:03:15", MARKUP)]

@@ -10,7 +10,7 @@ const DIGIT_WIDTH = 6.2; // px
 const NUMBER_ROOM = 11; // px that the number at the end of a line needs
 const LIMIT_ROOM = 44; // px for the label of a limit
 const TICK_ROOM = { time: 60, value: 34 }; // px
-const NARROWEST = 0.1; // of the signal's span, so that noise does not fill the chart
+const NARROWEST = 0.1; // of the signal's working range, so that noise does not fill the chart
 const LIMIT_REACH = 0.5; // of the values' range: a limit as near as this is brought into view
 const STEPPED = ["setpoint", "command", "proposal"];
 const MARKED_KINDS = ["upset", "by hand", "given back"];
@@ -99,11 +99,12 @@ export class Chart {
       least = Math.min(least, ...known);
       most = Math.max(most, ...known);
     }
-    if (least > most) [least, most] = this.signals[0].span ?? [0, 1];
+    const hasOnlyLevels = this.signals.length === 1 && this.signals[0].hasLevels;
+    if (least > most || hasOnlyLevels) [least, most] = this.signals[0].span ?? [0, 1];
     const reach = LIMIT_REACH * (most - least);
     const limits = this.signals.length === 1 ? (this.signals[0].limits ?? []) : [];
     const near = limits.filter((limit) => isKnown(limit) && limit > least - reach && limit < most + reach);
-    const narrowest = NARROWEST * Math.min(...this.signals.map(({ span }) => (span ? span[1] - span[0] : 0)));
+    const narrowest = NARROWEST * Math.min(...this.signals.map(workingWidth));
     const ceiling = Math.max(...this.signals.map(({ bounds }) => bounds?.[1] ?? Infinity));
     const count = Math.max((height - MARGIN.top - MARGIN.bottom) / TICK_ROOM.value, 3);
     return valueAxis([Math.min(least, ...near), Math.max(most, ...near)], narrowest, ceiling, count);
@@ -202,6 +203,12 @@ export class Chart {
     this.#hovered = isInside ? range.from + share * (range.to - range.from) : null;
     this.draw();
   }
+}
+
+/** How far a signal may move in normal work: between its limits, or failing those over its span. */
+function workingWidth({ span, limits }) {
+  const ranges = [span, limits].filter((range) => range?.every(isKnown));
+  return ranges.length ? Math.min(...ranges.map(([low, high]) => high - low)) : 0;
 }
 
 function pathFor({ source, name, isSecond }, place) {

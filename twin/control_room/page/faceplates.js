@@ -2,6 +2,7 @@
 
 import { button, byId, html, option, setText } from "./dom.js";
 import { Indicator } from "./indicator.js";
+import { clearComplaint, typedNumber } from "./typing.js";
 import { AlarmTag, marked } from "./values.js";
 import { chosenText, figure, isKnown, quantity, valueText, withUnit } from "./words.js";
 
@@ -19,46 +20,70 @@ export class Faceplates {
   }
 }
 
-/** A field that follows the plant's value, except while the operator is at it. */
+/** A field that follows the plant's value, until the operator types in it. */
 class Entry {
   #isEdited = false;
+  #plantsText = "";
 
-  constructor(label, [low, high], levels = []) {
+  constructor(label, bounds, levels = []) {
     const attributes = { class: "action", "aria-label": label };
+    this.bounds = bounds;
     if (levels.length) {
       this.element = html("select", attributes, ...levels.map((level) => option(figure(level), level)));
     } else {
-      this.element = html("input", { ...attributes, type: "number", step: "any", required: "" });
-      if (isKnown(low)) this.element.min = low;
-      if (isKnown(high)) this.element.max = high;
+      this.element = html("input", { ...attributes, class: "action number", autocomplete: "off" });
     }
     this.element.addEventListener("input", () => this.#setEdited(true));
-    this.element.addEventListener("keydown", ({ key }) => key === "Escape" && this.release());
+    this.element.addEventListener("keydown", ({ key }) => key === "Escape" && this.#dropTyping());
   }
 
-  /** Show a value as `text`, unless that was rounded past a bound or off its level. */
-  follow(value, text) {
-    const isInUse = this.#isEdited || document.activeElement === this.element;
-    if (isInUse || !isKnown(value)) return;
-    this.element.value = text;
-    if (this.element.value !== text || !this.element.validity.valid) this.element.value = value;
+  get hasFocus() {
+    return document.activeElement === this.element;
   }
 
-  release() {
-    this.#setEdited(false);
+  /** Show a value as `text`, unless that was rounded past a bound or off its level. `isHeld` puts that off. */
+  follow(value, text, isHeld = false) {
+    if (!isKnown(value)) return;
+    const [low, high] = this.bounds;
+    const isPastBound = Number(text) < (low ?? -Infinity) || Number(text) > (high ?? Infinity);
+    const isList = this.element instanceof HTMLSelectElement;
+    this.#plantsText = isPastBound || isList ? String(value) : text;
+    if (!this.#isEdited && !isHeld) this.#showPlantsText();
   }
 
-  /** Send the value when the form is submitted. `send` resolves to whether it was taken. */
+  /** Send the value when the form is submitted. `send` resolves to whether it was taken.
+   *
+   * What was refused, or left behind unsent, is dropped, so that it cannot pass for the value in force.
+   */
   submitWith(form, send) {
     form.addEventListener("submit", async (event) => {
       event.preventDefault();
-      if (await send(Number(this.element.value))) this.release();
+      const value = typedNumber(this.element);
+      if (value === null) return;
+      if (await send(value)) this.#setEdited(false);
+      else this.#dropTyping();
     });
+    form.addEventListener("focusout", ({ relatedTarget }) => {
+      if (this.#isEdited && relatedTarget && !form.contains(relatedTarget)) this.#dropTyping();
+    });
+  }
+
+  #dropTyping() {
+    this.#setEdited(false);
+    this.#showPlantsText();
+  }
+
+  #showPlantsText() {
+    if (this.element.value === this.#plantsText) return;
+    this.element.value = this.#plantsText;
+    clearComplaint(this.element);
+    if (this.hasFocus) this.element.select?.(); // so that typing replaces it
   }
 
   #setEdited(isEdited) {
     this.#isEdited = isEdited;
     this.element.classList.toggle("edited", isEdited);
+    clearComplaint(this.element);
   }
 }
 
@@ -131,7 +156,9 @@ class Valve {
     this.owner.classList.toggle("unusual", isByHand);
     setText(this.other, this.#otherWords(position, proposal));
     this.indicator.show(isKnown(position) ? position : command, isKnown(proposal) ? proposal : command);
-    this.entry.follow(command, isByHand ? chosenText(command) : valueText(signal, command));
+    const commandText = isByHand ? chosenText(command) : valueText(signal, command);
+    const wouldMoveUnderCaret = this.entry.hasFocus && !isByHand;
+    this.entry.follow(command, commandText, wouldMoveUnderCaret);
     setText(this.take, isByHand ? "Set" : "Take");
     this.take.setAttribute("aria-label", `${isByHand ? "Set" : "Take"} ${signal.name} by hand`);
     this.giveBack.hidden = !isByHand;

@@ -68,7 +68,8 @@ export class EventList {
   #item(event) {
     if (!this.#items.has(event)) {
       const words = html("span", {}, eventWords(event, this.run.unitOf));
-      this.#items.set(event, html("li", { "data-category": event.category }, timeOf(this.run, event.time), words));
+      const toldAt = event.kind === "gap" ? event.end : event.time;
+      this.#items.set(event, html("li", { "data-category": event.category }, timeOf(this.run, toldAt), words));
     }
     return this.#items.get(event);
   }

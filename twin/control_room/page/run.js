@@ -17,6 +17,7 @@ export class Run {
     this.signals = new Map(sheet.signals.map((signal) => [signal.name, signal]));
     this.tags = new Map(sheet.tags.map((tag, place) => [tag.name, { ...tag, place }]));
     this.columns = new Map(sheet.columns.map(([source, name], place) => [keyOf(source, name), place]));
+    this.parameterUnits = new Map(sheet.offers?.parameters);
     this.forget();
   }
 
@@ -100,5 +101,9 @@ export class Run {
     return this.events.filter((event) => this.showsTruth || !TRUE_CATEGORIES.includes(event.category));
   }
 
-  unitOf = (name) => this.signals.get(this.tags.get(name)?.signal ?? name)?.unit ?? "";
+  /** The unit of a tag, a signal or a parameter. */
+  unitOf = (name) => {
+    const signal = this.signals.get(this.tags.get(name)?.signal ?? name);
+    return signal?.unit ?? this.parameterUnits.get(name) ?? "";
+  };
 }

@@ -9,7 +9,7 @@ const WINDOWS = [
   ...[1, 2, 4, 8].map((hours) => hours * HOUR),
   ...[1, 7].map((days) => days * DAY),
 ];
-const USUAL_PERIODS = { continuous: 200, batch: 4 }; // control periods in the window at first
+const USUAL_PERIODS = { continuous: 200, batch: 4 }; // control periods in the window that nobody has chosen
 const WHOLE_RUN = "whole";
 const MOST_PINNED = 12;
 const PEN_NAMES = {
@@ -24,6 +24,7 @@ const PEN_NAMES = {
 export class Trends {
   #pinned = new Map(); // by signal
   #penKey = "";
+  #isWindowChosen = false;
 
   constructor(run) {
     this.run = run;
@@ -57,6 +58,7 @@ export class Trends {
 
   draw() {
     const { time } = this.run.now;
+    if (!this.#isWindowChosen) byId("window").value = this.#usualWindow();
     const chosen = byId("window").value;
     const longest = this.run.sheet.duration ?? Infinity;
     const width = chosen === WHOLE_RUN ? Math.max(time, 1) : Math.min(Number(chosen), longest);
@@ -80,13 +82,20 @@ export class Trends {
   }
 
   #listWindows() {
-    const { period, batch, duration } = this.run.sheet;
-    const usual = period * USUAL_PERIODS[batch ? "batch" : "continuous"];
-    const wanted = Math.min(usual, isKnown(duration) ? duration : Infinity);
     const select = byId("window");
     select.append(...WINDOWS.map((width) => option(lasting(width), width)), option("whole run", WHOLE_RUN));
-    select.value = WINDOWS.find((width) => width >= wanted) ?? WHOLE_RUN;
-    select.addEventListener("change", () => this.draw());
+    select.addEventListener("change", () => {
+      this.#isWindowChosen = true;
+      this.draw();
+    });
+  }
+
+  /** It grows with a young run, which at real time would otherwise be a sliver for an hour. */
+  #usualWindow() {
+    const { period, batch } = this.run.sheet;
+    const usual = period * USUAL_PERIODS[batch ? "batch" : "continuous"];
+    const wanted = Math.min(usual, this.run.now.time);
+    return WINDOWS.find((width) => width >= wanted) ?? WHOLE_RUN;
   }
 
   /** A trend of the plant's whose signals have several units becomes a chart for each. */

@@ -1,6 +1,7 @@
 // The dialog that starts a disturbance or a fault: ready ones, and a form for any other.
 
 import { button, byId, html, option, setText } from "./dom.js";
+import { clearComplaint, typedNumber } from "./typing.js";
 import { lasting, sentence, upsetWords } from "./words.js";
 
 const SIZELESS = ["stuck", "dropout", "outage"];
@@ -80,7 +81,11 @@ function setUpForm(offers, start) {
     const [name, unit] = chosenTarget();
     const isFactor = kind.value === FACTOR;
     const table = { kind: isFactor ? "step" : kind.value, [key]: name };
-    if (!size.disabled) table[isFactor ? "factor" : "size"] = Number(size.value);
+    if (!size.disabled) {
+      const amount = typedNumber(size);
+      if (amount === null) return;
+      table[isFactor ? "factor" : "size"] = amount;
+    }
     if (duration.value.trim()) table.duration = duration.value.trim();
     start(section, table, upsetWords(table, unit));
   }
@@ -88,6 +93,7 @@ function setUpForm(offers, start) {
   sort.append(...sorts.map(({ title }) => option(title, title)));
   duration.value = lasting(offers.duration).replaceAll(" ", "");
   sort.addEventListener("change", listChoices);
+  size.addEventListener("input", () => clearComplaint(size));
   form.addEventListener("change", labelSize);
   form.addEventListener("submit", submit);
   listChoices();

@@ -41,8 +41,9 @@ export const chosenText = (value) => (isKnown(value) ? String(Number(value.toPre
 
 export const quantity = (signal, value) => withUnit(valueText(signal, value), signal.unit);
 
-/** A number in one of the formats that a flowsheet may ask for, such as ",.1f". */
+/** A number in one of the formats that a flowsheet may ask for, such as "+,.1f". */
 export function formatted(value, format) {
+  if (format.startsWith("+")) return formatted(value, format.slice(1)).replace(/^(?!-)/, "+");
   const digits = Number(format.at(-2));
   switch (format.at(-1)) {
     case "e":
@@ -97,7 +98,8 @@ export function upsetWords(keys, unit = "") {
   if (keys.kind === "gain") parts.push(`× ${figure(keys.size)}`);
   else if (keys.size !== undefined) parts.push(withUnit(signed(keys.size), unit));
   if (keys.duration !== undefined) {
-    const duration = isKnown(keys.duration) ? lasting(keys.duration) : spaced(keys.duration);
+    const seconds = Number(keys.duration);
+    const duration = isKnown(seconds) ? lasting(seconds) : spaced(keys.duration);
     parts.push(["ramp", "drift"].includes(keys.kind) ? "over" : "for", duration);
   }
   return parts.filter(Boolean).join(" ");
