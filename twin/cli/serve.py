@@ -12,6 +12,7 @@ from twin.base.errors import InputError
 from twin.base.outputs import check_output
 from twin.cli import options
 from twin.cli.runs import print_run
+from twin.cli.terminal import printing_warnings
 
 if TYPE_CHECKING:
     from twin.engine.simulation import Twin
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from twin.runfile.schema import Header
 
 _MODBUS_PORT = 5020
+_ENCODING = "float32"
+_BYTE_ORDER = "ABCD"
 _TIME_TO_OPEN = 20  # s on the wall clock that a run must last for someone to open its page
 
 ModbusPort = Annotated[
@@ -51,8 +54,8 @@ def serve(
     speed: Annotated[float, Option(metavar="X", help="Plant seconds a second: 1 is real time, inf flat out.")] = 60,
     lock_step: Annotated[bool, Option("--lock-step", help="Wait at each decision for a write to twin.step.")] = False,
     silence: Annotated[str, Option(metavar="30s", help="Real time without a write until the agent resumes.")] = "30s",
-    encoding: Encoding = "float32",
-    byte_order: ByteOrder = "ABCD",
+    encoding: Encoding = _ENCODING,
+    byte_order: ByteOrder = _BYTE_ORDER,
     read_only: ReadOnly = False,
     agent: options.AgentName = None,
     estimators: options.EstimatorNames = None,
@@ -88,6 +91,10 @@ def serve(
     security = _opcua_security(opcua, opcua_certificate, opcua_key, opcua_trust)
     if port is None and web is None and opcua is None:
         port = _MODBUS_PORT
+    if lock_step and port is None and opcua is None:
+        raise InputError("--lock-step waits for a client's steps, which a page cannot give. Add --port or --opcua.")
+    if port is None and (encoding != _ENCODING or byte_order != _BYTE_ORDER):
+        raise InputError("--encoding and --byte-order are for Modbus, which is not being served. Add --port.")
     announcements = sys.stderr if json else sys.stdout
     servers: list[LoopThread] = []
 
@@ -145,7 +152,8 @@ def _web_server(twin: "Twin", header: "Header", desk: "Desk", pacer: "Pacer", ho
     twin.records_parameters = not desk.read_only
     board = board_for(twin, header)
     pacer.displays.append(partial(refresh, board, twin))
-    return ControlRoom(board, desk, host, port)
+    with printing_warnings():
+        return ControlRoom(board, desk, host, port)
 
 
 def _opcua_security(

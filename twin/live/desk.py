@@ -161,7 +161,14 @@ class Desk:
     # For the operator.
 
     def move_setpoint(self, name: str, value: float) -> None:
-        """Give a set-point a new value."""
+        """Give a set-point a new value, which must also be within the bounds of the signal that it is for."""
+        self._require_writable()
+        _checked("set-point", {name: value}, self.setpoints)
+        for controlled, setpoint in self.compiled.plant.setpoints.items():
+            signal = self.compiled.model[controlled]
+            if setpoint == name and not signal.low <= value <= signal.high:
+                sentence = f"'{controlled}' can only be from {signal.low:g} to {signal.high:g}, not {value:g}"
+                raise RefusedError(Reason.BAD_VALUE, sentence)
         self.write(setpoints={name: value})
 
     def take_by_hand(self, name: str, value: float) -> None:
@@ -192,11 +199,12 @@ class Desk:
                 self.paused = True
 
     def resume(self) -> None:
-        """Let the plant's clock run again."""
+        """Let the plant's clock run again. A client had nothing to answer meanwhile, so its silence starts anew."""
         self._require_writable()
         with self._changed:
             if self.paused:
                 self._add_order(PaceChange("resume", self.speed), is_urgent=True)
+                self.last_heard = max(self.last_heard, time.monotonic())
                 self.paused = False
 
     def set_speed(self, speed: float) -> None:

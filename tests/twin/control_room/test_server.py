@@ -3,13 +3,17 @@ import re
 import socket
 import sys
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
+from tests import lag
 from tests.lag import scenario
 from tests.twin.control_room.rooms import PATIENCE, ControlRoom, Page, aiohttp, running, served, until
+from twin import Signal
 from twin.base.errors import InputError, SimulationError
 from twin.control_room import gate, link, server
+from twin.control_room.actions import desk_status
 from twin.control_room.origins import is_own_host
 
 LAG = scenario(duration="10d")
@@ -192,6 +196,25 @@ def test_the_command_prints_one_address_with_a_token_and_ends_with_the_run(comma
     assert len(re.findall(r"Serving .* on (\S+)", printed.out)) == 1
     assert re.search(r" http://127\.0\.0\.1:\d+/#token=[\w-]{32} ", printed.out)
     assert "lower --speed" in printed.err
+
+
+@pytest.mark.parametrize("option", ["--lock-step", "--encoding=uint16", "--byte-order=CDAB"])
+def test_an_option_that_needs_another_server_is_refused(command, option):
+    assert "Add --port" in command.refused("serve", "tanks-steps", "--web", 0, option)
+
+
+def test_a_command_to_an_on_off_control_is_shown_where_the_plant_takes_it():
+    model = replace(lag.LAG.model, inputs=[Signal("u", levels=(0, 1))])
+    relay = replace(lag.LAG, model=model)
+    with running({"plant": relay, "duration": "10d"}, speed=5) as plant:
+        plant.desk.write({"u": 0.6})
+        assert desk_status(plant.desk)["commands"] == [("u", 1.0)]
+
+        def shown(source):
+            return plant.board.news().now["row"][plant.board.columns.index((source, "u"))]
+
+        until(lambda: shown("truth") > 0)
+        assert shown("command") == shown("truth") == 1
 
 
 def test_a_port_in_use_names_the_option(command):

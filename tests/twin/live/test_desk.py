@@ -1,8 +1,12 @@
 import math
+import time
+from dataclasses import replace
 
 import pytest
 
+from tests.lag import LAG
 from tests.twin.live.operating import shown
+from twin import Signal
 from twin.live.allowance import RequestAllowance
 from twin.live.desk import MOST_WAITING_ORDERS, Reason, RefusedError, State
 
@@ -96,3 +100,24 @@ def test_an_allowance_gives_its_burst_and_then_its_rate():
     assert [allowance.book(patience=0.25) for _ in range(3)] == [0.125, 0.25, None]
     now[0] = 100.0
     assert sum(allowance.take() for _ in range(10)) == 3
+
+
+def test_the_operator_cannot_ask_for_more_than_the_controlled_signal_can_be():
+    model = replace(LAG.model, disturbances=[Signal("load", "m")])
+    desk = shown({"plant": replace(LAG, model=model, setpoints={"y": "load"})})
+    assert "'y' can only be from -100 to 100" in str(refusal(desk, lambda desk: desk.move_setpoint("load", 615)))
+    desk.move_setpoint("load", 100)
+    assert desk.now().setpoints == {"load": 100}
+
+
+def test_a_pause_does_not_count_as_a_clients_silence():
+    desk = shown("tanks-steps")
+    desk.pause()
+    desk.resume()
+    assert desk.last_heard == math.inf  # no client yet
+    desk.write({"inflow": 60})
+    desk.pause()
+    desk.last_heard -= 1000
+    end_of_pause = time.monotonic()
+    desk.resume()
+    assert desk.last_heard >= end_of_pause
