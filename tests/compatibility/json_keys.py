@@ -6,10 +6,21 @@ import json
 
 from tests.compatibility.pins import V1
 from tests.conftest import ROOT
+from tests.twin.watching.devices import Device
 from twin.cli import main
 
 SAMPLES = ROOT / "scenarios" / "samples"
 FIT = ["--input", "inflow", "--output", "level_2", "--na", "1", "--nb", "1", "--nk", "1"]
+DEVICE = "the address of the device"
+DEVICE_MAP = """
+plant = "tanks"
+period = "0.1s"
+timeout = "90s"
+set = { period = "0.1s", step = "0.1s" }
+modbus.type = "int16"
+tags = { level_2.address = 0, level_setpoint.address = 1 }
+controls.inflow.address = 2
+"""
 
 # Each is run in turn in one folder, so a later one may read what an earlier one wrote.
 COMMANDS = {
@@ -32,6 +43,7 @@ COMMANDS = {
     "serve": ["serve", "tanks-steps", "--port", "0", "--speed", "inf", "--duration", "5s"],
     "registers": ["registers", "tanks-steps"],
     "registers --encoding uint16": ["registers", "tanks-steps", "--encoding", "uint16"],
+    "watch": ["watch", DEVICE, "--map", "plc.toml", "--agent", "pid", "--duration", "0.5s", "--out", "watched.h5"],
     "bench": ["bench", V1 / "scenario.toml", "--agent", "pid", "--agent", "hold", "--seeds", "2"],
     "linearise": ["linearise", "tanks-steps"],
     "tune": ["tune", "tanks-steps", "--agent", "pid", "--trials", "2", "--seeds", "1", "--out", "tuned.toml"],
@@ -50,8 +62,10 @@ def json_keys(folder):
     """A line for each key of each command. `folder` must be empty."""
     write_tanks_record(folder)
     lines = set()
-    with contextlib.chdir(folder):
-        for label, arguments in COMMANDS.items():
+    (folder / "plc.toml").write_text(DEVICE_MAP)
+    with contextlib.chdir(folder), Device({0: 25, 1: 25, 2: 50}) as device:
+        for label, words in COMMANDS.items():
+            arguments = [device.url if word == DEVICE else word for word in words]
             lines |= {f"{label}: {path}" for path in _paths(_printed(arguments))}
     return lines
 
