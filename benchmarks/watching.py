@@ -21,6 +21,7 @@ from pathlib import Path
 from asyncua.ua import ObjectIdNames
 
 import twin
+from benchmarks.memory import LIMIT
 
 TWIN = [sys.executable, "-c", "import sys, twin.cli; sys.exit(twin.cli.main())"]
 PATIENCE = 900  # s
@@ -36,7 +37,6 @@ faults = [{{ tag = "syrup_brix", kind = "bias", size = 3.0, start = {FAULT_START
 READING = {"function 3", "function 4", "Read"}
 LINKING = {"channel", "GetEndpoints", "CreateSession", "ActivateSession", "CloseSession"}
 MEMORY_SPEED = 3000
-MEMORY_LIMIT = 1.05  # of the tenth day's memory over the first's
 
 
 @contextmanager
@@ -181,8 +181,8 @@ def memory(folder: Path) -> int:
     readings = sum(len(chunk) for chunk in run.chunks("readings"))
     alarms = dict(Counter(run.events.query("category == 'alarm'")["kind"]))
     print(f"After a kill, the file has {readings:,} readings. The alarms, by kind: {alarms}.")
-    print(f"The tenth day has {sizes[-1] / sizes[0]:.3f} times the first's memory. The limit is {MEMORY_LIMIT}.")
-    return int(sizes[-1] > MEMORY_LIMIT * sizes[0])
+    print(f"The tenth day has {sizes[-1] / sizes[0]:.3f} times the first's memory. The limit is {LIMIT}.")
+    return int(sizes[-1] > LIMIT * sizes[0])
 
 
 def _await_duration(path: Path, seconds: float) -> None:

@@ -4,7 +4,6 @@ import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stdout
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
@@ -57,7 +56,7 @@ def watch(
             out=out,
             force=force,
             web=web,
-            on_event=partial(printer.submit, _print_event, stream),
+            on_event=lambda event: printer.submit(_print_event, stream, event),
         )
     if json:
         print_json(_summary(run))
@@ -68,7 +67,7 @@ def watch(
 def _print_event(stream: TextIO, event: "Event") -> None:
     line = event.note
     if event.category == "failure":
-        line = f"The {event.kind} '{event.target}' failed: {line.rstrip('.')}. The recording goes on."
+        line = f"The {event.kind} '{event.target}' failed, and the recording goes on: {line}"
     elif event.kind == "agent":
         line = f"{event.target} says: {line}"
     if event.category == "alarm" and event.kind.startswith("no longer"):

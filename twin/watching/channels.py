@@ -15,7 +15,7 @@ from twin.modelling.instruments import Sensor
 from twin.modelling.signals import Signal
 from twin.records.bad_values import OVERFLOW, is_well_known
 from twin.records.units import UNCHANGED, Conversion, assumption_in, conversion
-from twin.watching.addresses import referred_to
+from twin.watching.addresses import address_of, referred_to
 from twin.watching.endpoints import MODBUS
 from twin.watching.instruments import least_delay
 from twin.watching.maps import Entry, LoadedWatchMap, Place, Seconds
@@ -91,10 +91,12 @@ class Channel:
         return age if age >= 0 else None
 
     def is_plausible(self, value: float) -> bool:
-        """Whether a value is in the signal's range, or nearly."""
+        """Whether a value is in the signal's range, or nearly. A command to a switch must be near one of its levels."""
         span = self.signal.high - self.signal.low
         usual_size = abs(self.signal.nominal) or 1.0
         margin = _RANGE_MARGIN * (span if math.isfinite(span) else usual_size)
+        if self.signal.levels and self.sensor is None:
+            return min(abs(value - level) for level in self.signal.levels) <= margin
         number = (value - self.change.offset) / self.change.factor
         return self.signal.low - margin <= value <= self.signal.high + margin and not 0 < abs(number) < _TINIEST
 
@@ -141,6 +143,17 @@ class Wiring:
         for section, entries in (("tags", self._map.tags), ("controls", self._map.controls)):
             self.channels += [self._channel(section, name, entry) for name, entry in entries.items()]
         self.clock_point = None if self._map.clock is None else self._add("clock", self._map.clock)
+        self._note_shared_places()
+
+    def _note_shared_places(self) -> None:
+        """Two signals in one place are most often a slip between addresses that count from 0 and from 1."""
+        owners: dict[object, Channel] = {}
+        for channel in self.channels:
+            where, place = self.points[channel.value_point]
+            spot = address_of(place, self._map.modbus, where) if self._is_modbus else place.node
+            owner = owners.setdefault((spot, place.bit), channel)
+            if owner.signal.name != channel.signal.name:
+                self.notes.append(f"'{owner.name}' and '{channel.name}' are read from the same place. Check the map.")
 
     def _channel(self, section: str, name: str, entry: Entry) -> Channel:
         key = f"{section}.{name}"

@@ -84,6 +84,15 @@ class Entry(Place):
     quality: Quality | None = None
     age: Annotated[Seconds, BeforeValidator(_as_node)] | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _is_no_dotted_name(cls, table: Any) -> Any:
+        """TOML reads `FV-101.OP = {...}` as a table `OP` in the entry `FV-101`."""
+        for key, value in table.items() if isinstance(table, dict) else ():
+            if isinstance(value, dict) and cls.model_fields.keys().isdisjoint(table):
+                raise InputError(f"if '.{key}' is part of this name, put the whole name in quotes.")
+        return table
+
     @model_validator(mode="after")
     def _has_a_scale(self) -> Self:
         if self.scale == 0:

@@ -86,6 +86,8 @@ class Parts:
 
 def failure_of(error: BaseException) -> Failure:
     """What an estimator or agent that raised an error, or called `exit`, has returned in effect."""
+    if isinstance(error, InputError) and isinstance(error, KeyError):  # it asked its view for a tag
+        return Failure(f"{error} Only the map's tags can be read")
     if isinstance(error, InputError):
         return Failure(str(error).rstrip("."))
     return Failure(f"{ending(error)} ({origin(error)})")

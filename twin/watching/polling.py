@@ -43,7 +43,7 @@ class Poller:
             except LinkError as error:
                 self._disconnect()
                 if time.monotonic() > deadline:
-                    mend = "Check the address, and that the plant's server is running."
+                    mend = "Check the address, any unit_id in the map, and that the plant's server is running."
                     raise ConnectionError(f"{url}: cannot be read: {error}. {mend}") from None
                 time.sleep(_FIRST_RETRY)
 

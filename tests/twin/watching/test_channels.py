@@ -1,10 +1,11 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from tests.twin.watching.devices import Polled
-from twin import InputError
+from twin import InputError, Signal
 from twin.control.readings import QUALITIES
 from twin.watching.maps import load_watch_map
 
@@ -80,6 +81,18 @@ def test_a_command_comes_from_its_control_and_not_from_the_position_sensor():
     assert polled.readings() == [(0, 41.0), (1, 42.0)]
 
 
+def test_two_signals_in_one_register_are_pointed_out():
+    tags = {"level_1": {"address": 101}, "level_2": {"reference": 40102}, "inflow": AT}
+    notes = Polled(tags, controls={"inflow": AT}).wiring.notes
+    assert notes == ["'level_1' and 'level_2' are read from the same place. Check the map."]
+
+
+def test_a_switch_between_its_levels_is_implausible():
+    channel = Polled({"level_1": AT}, controls={"inflow": {"address": 2}}).wiring.channels[-1]
+    switch = replace(channel, signal=Signal("pump", "", 1.0, levels=(0, 1)))
+    assert [switch.is_plausible(value) for value in (0, 0.4, 1)] == [True, False, True]
+
+
 def test_an_input_among_the_tags_is_its_own_command():
     assert Polled({"inflow": AT}).poll(0, inflow=41.0).commands == {"inflow": 41.0}
 
@@ -101,6 +114,7 @@ def test_an_input_among_the_tags_is_its_own_command():
         ({"level_1": AT}, {"plant": None}, "name the model"),
         ({"level_1": AT}, {"version": 2}, "Upgrade"),
         ({"level_1": AT}, {"set": {"perod": 2}}, "set: .*Did you mean 'period'"),
+        ({"FV-101": {"OP": AT}}, {}, "tags.FV-101: if '.OP' is part of this name, put the whole name in quotes"),
         ({}, {}, "tags"),
     ],
 )
