@@ -2,24 +2,19 @@
 
 import math
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from scipy.optimize import minimize
 
 import twin
 from agents.pid.parts import Lag, PidLaw, Ranges, around_defaults, clip, is_good
-from agents.station import LevelControl, Options
+from agents.station import LevelControl, Options, StationPid
 from twin import Briefing, View
 from twin.engine.compiled_scenario import CompiledScenario
 
 _ONCE = 8 * 3600.0  # s between the decisions of an agent that never moves
 _FIRST_STEP = 0.15  # of each control's range
 _MOST_ACTIONS = 80  # that the search for the best constant one tries
-_PPO_STEPS = 2_000_000
-_PPO_HISTORY = 2
-_PPO_REWARD_UNIT = 10.0  # $
-_STEAM_PER_CANE = 0.56  # t/t, about what any agent needs
 
 
 class Constant:
@@ -107,35 +102,20 @@ class WideOpen:
         }
 
 
-def train_ppo(scenario: str, file: Path) -> None:
-    """Train PPO under mismatch, on seeds from 1000, and save it for the agent `policy`."""
-    import gymnasium
-    import torch
-    from stable_baselines3 import PPO
+class VacuumTrim:
+    """What the agent `policy` seems to have learnt, by hand: `station-pid`, and a vacuum that follows the Brix.
 
-    from agents import save_policy
+    The defaults were the best of a 3 by 3 grid on the seeds 500 to 507 of `evaporator-station-faults`.
+    """
 
-    def reward(truth: dict[str, float], cost: float) -> float:
-        """The cost, less steam that follows the cane on offer. No action changes that part, which is only noise."""
-        unavoidable = truth["prices.steam"] * _STEAM_PER_CANE * truth["cane_supply"] * period / 3600
-        return (unavoidable - cost) / _PPO_REWARD_UNIT
+    def __init__(self, briefing: Briefing, reserve: float = 0.05, gain: float = 0.015) -> None:
+        self._pid = StationPid(briefing)
+        self._reserve = reserve
+        self._gain = gain
 
-    torch.set_num_threads(1)
-    period = twin.load_scenario(scenario).period
-    options = {"scenario": scenario, "settings": {"mismatch": 1}, "reward": reward, "history": _PPO_HISTORY}
-    envs = gymnasium.make_vec("twin/EvaporatorStation-v0", num_envs=64, **options)
-    model = PPO(
-        "MlpPolicy",
-        twin.Sb3VecEnv(envs),
-        n_steps=64,
-        batch_size=1024,
-        n_epochs=5,
-        gamma=0.98,
-        gae_lambda=0.9,
-        learning_rate=lambda left: 1e-3 * left,
-        policy_kwargs={"log_std_init": -1.5},
-        seed=1000,
-    )
-    model.learn(_PPO_STEPS)
-    layers = [*model.policy.mlp_extractor.policy_net[::2], model.policy.action_net]
-    save_policy(file, layers, envs.observation_names, force=True, history=_PPO_HISTORY)
+    def act(self, view: View) -> dict[str, float]:
+        """All five controls."""
+        commands = self._pid.act(view)
+        error = view["syrup_brix"] - view["brix_setpoint"] if is_good(view, "syrup_brix") else 0.0
+        commands["vacuum_setpoint"] += self._reserve + self._gain * error
+        return commands

@@ -2,7 +2,7 @@
 
 Each named agent is benchmarked with `mismatch = 1`, into a folder of its own under FOLDER. The tables are then made
 from every agent that FOLDER holds, so the agents can be run one at a time, and with none named nothing is run again.
-The agents `constant` and `wide-open` are tuned first, and `ppo` is trained first, unless FOLDER has the result.
+The agents `constant` and `wide-open` are tuned first, unless FOLDER has the result.
 """
 
 import argparse
@@ -13,7 +13,7 @@ import pandas as pd
 
 import twin
 from benchmarks.evaporator_study import imbalances
-from benchmarks.station_rivals import Constant, WideOpen, best_constant, train_ppo
+from benchmarks.station_rivals import Constant, WideOpen, best_constant
 from plants.evaporator import EVAPORATOR, STATION
 from plants.evaporator.station.costs import PRICED
 from twin.benchmarking.statistics import interval
@@ -30,17 +30,11 @@ SHARES = ("v1_wide_open", "v2_shut", "in_band", "violations")
 
 
 def benchmark(scenario: str, agent: str, seeds: int, folder: Path) -> None:
-    """Run one agent, after any tuning or training that it needs."""
+    """Run one agent, after any tuning that it needs."""
     agents = {agent: RIVALS[agent]} if agent in RIVALS else [agent]
     settings: dict[str, object] = dict(MISMATCH)
     if agent in RIVALS:
         settings[f"options.{agent}"] = tuned_options(scenario, agent, folder)
-    if agent == "ppo":
-        file = folder / "ppo.safetensors"
-        if not file.exists():
-            train_ppo(scenario, file)
-        agents = ["ppo=policy"]
-        settings["options.ppo.file"] = str(file)
     twin.bench(scenario, agents=agents, seeds=seeds, settings=settings, timeout="10min", out=folder / agent, force=True)
 
 

@@ -216,6 +216,15 @@ def test_the_shipped_policy_knows_its_period():
         twin.run("evaporator-day", agent="policy", duration=300, settings={"period": 300}, record=False)
 
 
+@pytest.mark.parametrize("scenario", ["evaporator-station", "evaporator-station-faults", "evaporator-station-fouling"])
+def test_the_stations_shipped_policy_stays_near_the_pid_that_it_corrects(scenario):
+    with warnings.catch_warnings(action="error"):
+        kpis = twin.run(scenario, agent="policy", duration="30min", record=False).kpis
+    underneath = twin.run(scenario, agent="station-pid", duration="30min", record=False).kpis["cost"]
+    assert kpis["failures"] == 0
+    assert underneath != kpis["cost"] == pytest.approx(underneath, rel=0.05)
+
+
 @pytest.mark.parametrize("row", [(999, 0, 0), (0, 500, 0), (3, 10**6, 0)])
 def test_a_formula_that_makes_no_sense_is_called_damaged(row, file):
     save_policy(file, nn.Linear(12, 1), environment().observation_names)

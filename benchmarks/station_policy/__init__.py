@@ -1,0 +1,1 @@
+"""The training of the policy that ships for the evaporator station."""
