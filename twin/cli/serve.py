@@ -78,7 +78,7 @@ def serve(
     from twin.live.serving import LOOPBACK
     from twin.live.stopping import stopped_by_signals
     from twin.runs.reader import Run
-    from twin.runs.recorder import Recorder, header_of, status_of
+    from twin.runs.recorder import Recorder, header_of, keep_up_to_date, status_of
     from twin.runs.running import scenario_as_run
 
     if lock_step and read_only:
@@ -124,7 +124,8 @@ def serve(
         for server in servers:
             stack.enter_context(server)
         if out is not None:
-            stack.enter_context(Recorder(twin, out, force, header))
+            recorder = stack.enter_context(Recorder(twin, out, force, header))
+            pacer.displays.append(partial(keep_up_to_date, recorder))
         pacer.run()
 
     result = Run(header, status_of(twin), None)

@@ -4,11 +4,12 @@ import html
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from twin.base import plugins
 from twin.base.durations import roughly, spell
 from twin.base.errors import require
+from twin.control.events import OPERATOR, UPSET
 from twin.report import plots
 from twin.report.comparisons import OWN_TABLES, comparisons, import_tables
 from twin.report.learnt import learnt_plant_warnings, range_rows
@@ -247,7 +248,7 @@ def _events(run: RecordedRun) -> list[Block]:
     for event in events.loc[rarest].sort_index().sort_values("time", kind="stable").itertuples():
         start = _clock(event.time)
         lasted = _clock(min(event.end, run.duration) - event.time)
-        rows.append((start, lasted, event.category, event.kind, event.target, event.size, event.note))
+        rows.append((start, lasted, event.category, event.kind, event.target, event.size, _name_of(event)))
     table = Table(["start, h:min:s", "lasted", "category", "kind", "on", "size or factor", "name"], rows)
     return [table, *_note_if_cut(len(events), _MOST_ROWS, "events, the rarer kinds first")]
 
@@ -272,6 +273,13 @@ def _scenario(run: RecordedRun) -> list[Block]:
 
 def _versions(run: RecordedRun) -> list[Block]:
     return [Table(["package", "version"], list(run.header.versions.items()))]
+
+
+def _name_of(event: Any) -> str:
+    """An event's note. That of an operator's upset is JSON, and reads better without its marks."""
+    if (event.category, event.kind) == (OPERATOR, UPSET):
+        return re.sub(r'[{}"]', "", event.note)
+    return event.note
 
 
 def _note_if_cut(count: int, most: int, what: str) -> list[Block]:

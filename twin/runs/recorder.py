@@ -247,6 +247,13 @@ class Recorder:
         self._writer.append("readings", columns)
 
 
+def keep_up_to_date(recorder: Recorder) -> None:
+    """Commit what has waited too long. A live plant needs this, since it may stand still or add no row for long."""
+    is_behind = recorder._rows.count or recorder._twin.time > recorder._writer.status.duration
+    if is_behind and time.monotonic() > recorder._deadline:
+        recorder._commit(None)
+
+
 def header_of(twin: Twin, scenario: Scenario | None = None) -> Header:
     """All that a report needs to know of a twin. `scenario` is stored in place of the twin's own."""
     scenario = scenario or twin.scenario

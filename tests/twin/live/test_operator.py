@@ -90,7 +90,9 @@ def test_another_agent_meets_all_that_the_operator_did(tmp_path):
     assert what_if.truth["cane_rate"].min() == 0
     assert twin.verify(what_if) is None
     what_if.report(tmp_path / "what-if.html")
-    assert "v1 by hand" in (tmp_path / "what-if.html").read_text()
+    page = (tmp_path / "what-if.html").read_text("utf-8")
+    assert "v1 by hand" in page
+    assert "kind: cane-stop, duration: 10min" in page
 
 
 def test_a_replayed_estimator_is_scored_against_the_plant_that_the_operator_upset():

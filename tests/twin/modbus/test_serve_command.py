@@ -90,3 +90,17 @@ def test_any_host_but_loopback_is_warned_of_before_listening(command, monkeypatc
 )
 def test_a_bad_option_is_named(command, arguments):
     assert arguments.split()[0] in command.refused("serve", "tanks-steps", "--port", 0, *arguments.split())
+
+
+def test_a_kill_while_the_plant_waits_for_a_step_loses_nothing(tmp_path):
+    out = tmp_path / "served.h5"
+    with started("tanks-steps", "--lock-step", "--silence", "1d", "--out", out) as (process, port):
+        client = Client(port, RegisterMap(Twin("tanks-steps").compiled))
+        with client.socket:
+            for value in (60, 70, 80):
+                client.write("inflow", value)
+                client.step()
+            until(lambda: twin.open_run(out).duration == 3)
+            process.kill()
+    assert list(twin.open_run(out).actions["inflow"]) == [60, 70, 80]
+    assert twin.verify(out) is None

@@ -227,3 +227,13 @@ def test_a_plant_that_runs_in_cycles_cannot_start_at_rest(tmp_path):
     record = twin.import_record(tmp_path / "log.csv", {"plant": "furnace"})
     with pytest.raises(twin.InputError, match=r"no steady state.*--start fit"):
         twin.calibrate(record, ["recuperator"], start="rest")
+
+
+def test_a_fit_to_a_sensor_that_was_suspect_is_warned_of(tmp_path):
+    def accusing(view):
+        return twin.Estimate({}, suspects=("y",))
+
+    record = lag_of(lag_log(0.3, 100, 0), tmp_path / "log.csv")
+    accused = twin.replay(record, estimators=[accusing], trust=True)
+    assert "held y to be suspect" in twin.calibrate(accused, ["gain"], trust=True).warnings[0]
+    assert not says(twin.calibrate(record, ["gain"], trust=True), "suspect")

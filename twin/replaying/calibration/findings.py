@@ -43,6 +43,7 @@ def findings(setting: Setting, found: Found, errors: np.ndarray, sigmas: Mapping
     warnings = []
     if not found.fit.is_settled:
         warnings.append("The fit had not settled. Calibrate again from the scenario that it gave.")
+    warnings += _on_suspects(found.misfit)
     for column, unknown in enumerate(found.misfit.shared):
         warnings += _on_parameter(unknown, found.fit.point[column], errors[column])
     warnings += _on_minimum(found, errors)
@@ -144,6 +145,17 @@ def _on_minimum(found: Found, errors: np.ndarray) -> Iterator[str]:
         )
         if any(experiment.rest for experiment in misfit.experiments):
             yield "A record may not have started at rest. Try --start fit."
+
+
+def _on_suspects(misfit: Misfit) -> Iterator[str]:
+    """A record may hold what estimators thought of its sensors, as that of a watch does."""
+    for experiment, targets in zip(misfit.experiments, misfit.targets, strict=True):
+        named = set(experiment.record.suspects["tag"])
+        if suspects := [tag for tag in targets if tag in named]:
+            yield (
+                f"{name_of(experiment.record)}: an estimator held {_listed(suspects)} to be suspect, and the fit takes "
+                "those readings as true. If the sensor was at fault and not the model, name the sound tags with --tag."
+            )
 
 
 def _on_records(setting: Setting, found: Found) -> Iterator[str]:
