@@ -78,25 +78,38 @@ def median(rate: Callable[[], float]) -> float:
     return statistics.median(rate() for _ in range(REPEATS))
 
 
+def peer_rate(name: str) -> float:
+    """A peer's steps a second."""
+    if name == PC_GYM:
+        return peer("pcgym_steps", steps=1500)["steps_per_second"]
+    return peer("targetgym_steps", count=BATCH, steps=2000)["steps_per_second"]
+
+
+def rates_in_turn(work: Work) -> dict[str, float]:
+    """The median rates of the peer, and of ours on all threads and on one.
+
+    They take turns, since a shared machine's speed changes from one minute to the next.
+    """
+    measures = {"peer": partial(peer_rate, work.peer), "ours": partial(stepping, work, processor_count())}
+    if work.replicas is not None:
+        measures["one thread"] = partial(stepping, work, 1)
+    rounds = [{name: measure() for name, measure in measures.items()} for _ in range(REPEATS)]
+    return {name: statistics.median(rates[name] for rates in rounds) for name in measures}
+
+
 def measure() -> Iterator[Row]:
-    """Each beside its peer, in the same run. A batch runs on a thread for each processor, and then on one."""
-    peers = {
-        PC_GYM: median(lambda: peer("pcgym_steps", steps=1500)["steps_per_second"]),
-        TARGET_GYM: median(lambda: peer("targetgym_steps", count=BATCH, steps=2000)["steps_per_second"]),
-    }
-
-    def row(what: str, work: Work, ours: float, target: str) -> Row:
-        theirs = peers[work.peer]
-        return Row(what, f"{ours:,.0f} steps/s", f"{work.peer}, {theirs:,.0f}", ours / theirs, target)
-
-    rates = {}
+    """Each beside its peer, in the same run."""
+    ours = {}
     for work in WORKS:
-        rates[work.what] = median(partial(stepping, work, processor_count()))
-        yield row(work.what, work, rates[work.what], f"≥ {work.floor:g}, goal {work.goal:g}")
-        if work.replicas is not None:
-            yield row(f"{work.what}, on one thread", work, median(partial(stepping, work, 1)), "")
+        rates = rates_in_turn(work)
+        ours[work.what] = rates["ours"]
+        against = f"{work.peer}, {rates['peer']:,.0f}"
+        target = f"≥ {work.floor:g}, goal {work.goal:g}"
+        yield Row(work.what, f"{rates['ours']:,.0f} steps/s", against, rates["ours"] / rates["peer"], target)
+        if alone := rates.get("one thread"):
+            yield Row(f"{work.what}, on one thread", f"{alone:,.0f} steps/s", against, alone / rates["peer"], "")
 
-    step = 1e6 / rates["One evaporator"]
+    step = 1e6 / ours["One evaporator"]
     bare = 1e6 / median(bare_kernel)
     yield Row("The evaporator's step", f"{step:.0f} µs", f"its bare kernel, {bare:.0f} µs", step / bare, "")
 
