@@ -3,15 +3,21 @@
 import os
 import queue
 import threading
+import time
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 
 from twin.base.errors import InputError
+from twin.compiler.jit import lean
+from twin.compiler.sharing import release_gil, take_gil, take_numbers
 
 Work = Callable[[], object]
 
 _IDLE_SECONDS = 1.0  # after which a helper ends
+_AWAKE_SECONDS = 0.002  # for which a helper polls for work, since waking a virtual processor can take as long
+_TIMED_POLLS = 20_000
 
 
 def checked_threads(threads: object) -> int | None:
@@ -61,6 +67,7 @@ class _Offer:
     """Work for whichever helper comes first."""
 
     def __init__(self, work: Work) -> None:
+        self.made_at = time.perf_counter()
         self.was_taken = False
         self.error: Exception | None = None
         self._work: Work | None = work
@@ -102,12 +109,13 @@ class _Helpers:
         """Start with no threads, as a fork does."""
         self._offers: queue.SimpleQueue[_Offer] = queue.SimpleQueue()
         self._threads: list[threading.Thread] = []
+        self._posts = np.zeros(1, np.int64)  # how many there have been
 
     def post(self, offers: list[_Offer]) -> None:
         """Hand out some offers. Where the system allows no more threads, there are fewer helpers."""
         self._threads = [thread for thread in self._threads if thread.is_alive()]
         while len(self._threads) < len(offers):
-            thread = threading.Thread(target=self._help, name="twin helper", daemon=True)
+            thread = threading.Thread(target=self._help, args=(_most_polls(),), name="twin helper", daemon=True)
             try:
                 thread.start()
             except RuntimeError:
@@ -115,13 +123,44 @@ class _Helpers:
             self._threads.append(thread)
         for offer in offers[: len(self._threads)]:
             self._offers.put(offer)
+        self._posts[0] += 1
 
-    def _help(self) -> None:
+    def _help(self, most_polls: int) -> None:
+        """A helper stays awake for the next offer only if the last one came quickly. Otherwise it costs nothing."""
+        stays_awake = True
         while True:
+            idle_since = time.perf_counter()
+            posts = int(self._posts[0])
+            if stays_awake and self._offers.empty():
+                _poll(self._posts, posts, most_polls)
             try:
-                self._offers.get(timeout=_IDLE_SECONDS).take()
+                offer = self._offers.get(timeout=_IDLE_SECONDS)
             except queue.Empty:
                 return
+            stays_awake = offer.made_at - idle_since < _AWAKE_SECONDS
+            offer.take()
+
+
+@cache
+def _most_polls() -> int:
+    """How many polls this processor makes in the time that a helper stays awake."""
+    counter = np.zeros(1, np.int64)
+    timings = []
+    for _ in range(3):  # the first loads the code
+        started = time.perf_counter()
+        _poll(counter, 0, _TIMED_POLLS)
+        timings.append(time.perf_counter() - started)
+    return int(_TIMED_POLLS * _AWAKE_SECONDS / min(timings))
+
+
+@lean
+def _poll(counter: np.ndarray, seen: int, most: int) -> None:
+    """Wait until a counter has moved on from `seen`, for at most so many looks. Other threads run Python meanwhile."""
+    thread_state = release_gil()
+    for _ in range(most):
+        if take_numbers(counter, 0) != seen:
+            break
+    take_gil(thread_state)
 
 
 _helpers = _Helpers()

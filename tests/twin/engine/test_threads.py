@@ -101,3 +101,15 @@ def test_a_fork_gets_helpers_of_its_own():
         finally:
             os._exit(0 if helped.is_set() else 1)
     assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 0
+
+
+def test_a_polling_helper_lets_python_run_and_stops_at_the_next_post():
+    counter = np.zeros(1, np.int64)
+    threads._poll(counter, 0, 10)  # it gives up by itself
+    poller = threading.Thread(target=threads._poll, args=(counter, 0, 2**62), daemon=True)
+    poller.start()
+    poller.join(0.02)
+    assert poller.is_alive()
+    counter[0] += 1
+    poller.join(PATIENCE)
+    assert not poller.is_alive()
