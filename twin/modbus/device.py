@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable
 
 from twin.live.desk import Reason, RefusedError, State
+from twin.live.refusals import RefusalLog
 from twin.live.serving import wait_until
 from twin.modbus.panel import Panel
 from twin.modbus.registers import UNIT_ID, Code, RefusalError
@@ -12,7 +13,6 @@ from twin.modbus.requests import WRITING_FUNCTIONS, Request, exception_reply, pa
 # The Modbus TCP implementation guide gives 255, and also 0, for a device that is not behind a gateway.
 _UNITS = (UNIT_ID, 255, 0)
 _STEP_REPLY = 0.5  # s that the reply to a step waits for the next decision; clients commonly give up after 1 s
-_MOST_REFUSALS_TOLD = 10
 _CODES = {Reason.READ_ONLY: Code.ILLEGAL_FUNCTION, Reason.BAD_VALUE: Code.ILLEGAL_VALUE, Reason.BUSY: Code.BUSY}
 
 
@@ -24,8 +24,7 @@ class Device:
 
     def __init__(self, panel: Panel, tell: Callable[[str], None]) -> None:
         self._panel = panel
-        self._tell = tell
-        self._refusals = 0
+        self._refusals = RefusalLog(tell)
 
     async def answer(self, unit: int, function: int, data: bytes, wait: float | None) -> bytes:
         """The reply to a request, from its function code on. `wait` is the time until its turn, if it has one."""
@@ -35,10 +34,10 @@ class Device:
             request = self._parse(unit, function, data)
             return await self._carry_out(request)
         except RefusalError as refusal:
-            self._tell_refusal(request, refusal)
+            self._refusals.add(_describe(request), str(refusal))
             return exception_reply(function, refusal.code)
         except RefusedError as refusal:
-            self._tell_refusal(request, refusal)
+            self._refusals.add(_describe(request), str(refusal))
             return exception_reply(function, _CODES[refusal.reason])
 
     def _parse(self, unit: int, function: int, data: bytes) -> Request:
@@ -63,15 +62,6 @@ class Device:
             return read_reply(function, panel.read(*read))
         assert write is not None
         return write_reply(function, write)
-
-    def _tell_refusal(self, request: Request | None, refusal: Exception) -> None:
-        self._refusals += 1
-        if self._refusals > _MOST_REFUSALS_TOLD:
-            return
-        message = f"Refused {_describe(request)}: {refusal}."
-        if self._refusals == _MOST_REFUSALS_TOLD:
-            message += " Further refusals are not shown."
-        self._tell(message)
 
 
 async def _await_turn(wait: float | None) -> None:

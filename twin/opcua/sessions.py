@@ -6,6 +6,7 @@ from typing import Any
 
 from twin.base.errors import extra
 from twin.live.desk import Desk
+from twin.live.refusals import RefusalLog
 from twin.opcua import limits
 from twin.opcua.subscriptions import Subscriptions
 from twin.opcua.variables import Variables
@@ -17,7 +18,6 @@ with extra("opcua"):
     from asyncua.server.internal_server import InternalServer
     from asyncua.server.internal_session import InternalSession
 
-_MOST_REFUSALS_TOLD = 10
 _TOKEN_BYTES = 32
 _ANY_COUNT = 2**32 - 1
 
@@ -39,8 +39,7 @@ class Application(InternalServer):
         self.max_monitored_item_queue_size = limits.LONGEST_QUEUE
         self.max_unacked_messages_per_subscription = limits.MOST_UNACKNOWLEDGED
         self.sessions: set[_Session] = set()
-        self._tell = tell
-        self._refusals = 0
+        self._refusals = RefusalLog(tell)
 
     def add_plant(self, desk: Desk) -> None:
         """Add the plant's variables, once the standard's nodes are there."""
@@ -49,13 +48,7 @@ class Application(InternalServer):
 
     def tell_refusal(self, what: str, reason: str) -> None:
         """Say why a request was refused, since a status code says little."""
-        self._refusals += 1
-        if self._refusals > _MOST_REFUSALS_TOLD:
-            return
-        message = f"Refused {what} over OPC UA: {reason}."
-        if self._refusals == _MOST_REFUSALS_TOLD:
-            message += " Further refusals are not shown."
-        self._tell(message)
+        self._refusals.add(f"{what} over OPC UA", reason)
 
     def refusal(self, code: int, what: str, reason: str) -> ServiceError:
         """Tell of a refusal, and return the error that answers the request with its code."""
