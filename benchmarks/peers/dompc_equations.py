@@ -5,11 +5,11 @@ The model comes as CasADi's list of instructions, since the two environments' ve
 
 import json
 import sys
-import time
 import warnings
 
 import casadi
 import numpy as np
+from dompc_moves import answer_moves
 
 warnings.simplefilter("ignore")
 import do_mpc  # noqa: E402  (it warns of optional parts as it loads)
@@ -54,15 +54,4 @@ template = mpc.get_p_template(1)
 mpc.set_p_fun(lambda _: template)
 mpc.setup()
 
-for number, line in enumerate(sys.stdin):
-    move = json.loads(line)
-    state = np.array(move["states"])
-    template["_p", 0] = np.array(move["givens"])
-    mpc.u0 = np.array(move["last"])
-    if not number:
-        mpc.x0 = state
-        mpc.set_initial_guess()
-    started = time.process_time()
-    commands = mpc.make_step(state[:, None])
-    seconds = time.process_time() - started
-    print("move", json.dumps({"commands": commands.ravel().tolist(), "seconds": seconds}), flush=True)
+answer_moves(mpc, template, "states")
