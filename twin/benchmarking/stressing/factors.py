@@ -1,6 +1,7 @@
 """The quantities that a stress test varies, each along a deviation from -3 to 3, where 0 is the scenario as written."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -67,7 +68,7 @@ class DoubtFactor:
 
 
 @dataclass(frozen=True)
-class UpsetFactor:
+class UpsetFactor(ABC):
     """One key of a disturbance or a fault."""
 
     upset: Upset
@@ -90,9 +91,9 @@ class UpsetFactor:
         """What is varied of the upset."""
         return self.key
 
+    @abstractmethod
     def value(self, deviation: float, seed: int) -> Any:
         """What the scenario holds at a deviation."""
-        raise NotImplementedError
 
     def text(self, deviation: float, seed: int) -> str:
         """Its value at a deviation, in words."""
