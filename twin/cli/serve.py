@@ -4,7 +4,7 @@ import sys
 from contextlib import ExitStack, redirect_stdout
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TextIO
 
 from typer import Option
 
@@ -91,19 +91,10 @@ def serve(
     security = _opcua_security(opcua, opcua_certificate, opcua_key, opcua_trust)
     if port is None and web is None and opcua is None:
         port = _MODBUS_PORT
-    if lock_step and port is None and opcua is None:
-        raise InputError("--lock-step waits for a client's steps, which a page cannot give. Add --port or --opcua.")
-    if port is None and (encoding != _ENCODING or byte_order != _BYTE_ORDER):
-        raise InputError("--encoding and --byte-order are for Modbus, which is not being served. Add --port.")
-    announcements = sys.stderr if json else sys.stdout
+    _require_servers_for_flags(port, opcua, lock_step, encoding, byte_order)
     servers: list[LoopThread] = []
-
-    def announce() -> None:
-        pace = "in lock-step" if lock_step else f"at speed {speed:g}"
-        for server in servers:  # they are open by now, so their ports are known
-            comma = "" if server.flag == "--web" else ","  # it would be copied with the link
-            line = f"Serving {scenario} on {server.address}{comma} {pace}. Ctrl-C ends the run."
-            print(line, file=announcements, flush=True)
+    pace = "in lock-step" if lock_step else f"at speed {speed:g}"
+    announce = partial(_announce, scenario, servers, pace, sys.stderr if json else sys.stdout)
 
     with redirect_stdout(sys.stderr), ExitStack() as stack:  # what a plug-in prints must not spoil --json
         resolved = options.scenario_of(scenario, assignments, duration)
@@ -130,6 +121,24 @@ def serve(
 
     result = Run(header, status_of(twin), None)
     print_run(result, json, out)
+
+
+def _require_servers_for_flags(
+    port: int | None, opcua: int | None, lock_step: bool, encoding: str, byte_order: str
+) -> None:
+    """Refuse a flag that none of the chosen servers would act on."""
+    if lock_step and port is None and opcua is None:
+        raise InputError("--lock-step waits for a client's steps, which a page cannot give. Add --port or --opcua.")
+    if port is None and (encoding != _ENCODING or byte_order != _BYTE_ORDER):
+        raise InputError("--encoding and --byte-order are for Modbus, which is not being served. Add --port.")
+
+
+def _announce(scenario: str, servers: "list[LoopThread]", pace: str, stream: TextIO) -> None:
+    """Print each server's address. They must be open, so that their ports are known."""
+    for server in servers:
+        comma = "" if server.flag == "--web" else ","  # it would be copied with the link
+        line = f"Serving {scenario} on {server.address}{comma} {pace}. Ctrl-C ends the run."
+        print(line, file=stream, flush=True)
 
 
 def _modbus_server(desk: "Desk", host: str, port: int, encoding: str, byte_order: str) -> "LoopThread":
